@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware import faults
 from softfall_firmware.compat import const
-from softfall_firmware.sensor import answers
 from softfall_firmware.sensor.fitness import Fitness
 from softfall_firmware.sensor.intake import Intake
 from softfall_firmware.status import indicator
@@ -15,7 +14,6 @@ from softfall_firmware.status.health import Health
 from softfall_firmware.status.indicator import Indicator
 from softfall_firmware.storage.black_box import BlackBox
 from softfall_firmware.storage.close_calls import WearLog
-from softfall_firmware.storage.installation import Installation, stored_table
 from softfall_firmware.trigger import latch
 from softfall_firmware.trigger.gate import MIN_PULSE_MS, Gate, reasons
 
@@ -27,6 +25,7 @@ if TYPE_CHECKING:
     from softfall_firmware.alarm.call import Alarm
     from softfall_firmware.ports import Port
     from softfall_firmware.storage.day_log import DayLog
+    from softfall_firmware.storage.installation import Installation
 
 WATCHDOG_MS = const(3000)  # longer than any bus's own timeout
 _ALARM_TRIES = const(3)
@@ -68,9 +67,7 @@ class Belt:
     def _load(self) -> None:
         storage, health = self.port.storage, self.health
         try:
-            installed = Installation(storage)
-            detectors = [each for each in (installed.airbag, installed.impact) if each]
-            health.set(faults.ANSWERS, not answers.agree(storage, detectors))
+            installed = self._checked_installation()
         except (OSError, ValueError) as error:
             health.set(faults.INSTALL, True, str(error))
             return
@@ -87,6 +84,15 @@ class Belt:
             except MemoryError:
                 health.set(faults.CARD, True, "no memory for the day log")
 
+    def _checked_installation(self) -> Installation:
+        from softfall_firmware.sensor.answers import agree
+        from softfall_firmware.storage.installation import load
+
+        installed = load(self.port.storage)
+        detectors = [each for each in (installed.airbag, installed.impact) if each]
+        self.health.set(faults.ANSWERS, not agree(self.port.storage, detectors))
+        return installed
+
     def _start_alarm(self, installed: Installation) -> None:
         """A passing failure must not cost every alarm until the next start."""
         for tries_left in range(_ALARM_TRIES - 1, -1, -1):
@@ -102,6 +108,8 @@ class Belt:
                     self.alarm_failed(error)
 
     def load_calibration(self, installed: Installation) -> None:
+        from softfall_firmware.storage.installation import stored_table
+
         table = None
         try:
             table = stored_table(self.port.storage, self.config["axes"])

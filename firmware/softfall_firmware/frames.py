@@ -35,7 +35,7 @@ def encode(kind: str, body: str = "") -> bytes:
     text = ("SF%d %s %s" % (VERSION, kind, body)).encode()
     if not kind or " " in kind or not _printable(text):
         raise FrameError("a frame is printable ASCII, and its kind is one word")
-    return b"$" + text + _trailer(text) + b"\n"
+    return b"".join((b"$", text, _trailer(text), b"\n"))
 
 
 def decode(line: bytes) -> "tuple[str, str]":

@@ -68,6 +68,29 @@ def test_a_linked_program_does_the_same_and_loads_late_what_it_loaded_late(tmp_p
     assert not any(word in text for text in files.values() for word in ("dead", "_total", "amount"))
 
 
+def test_a_passing_bundle_is_freed_though_an_object_that_it_made_lives_on(tmp_path):
+    files = {
+        "main.py": PROGRAM["main.py"],
+        "softfall_firmware/loop.py": """
+import gc, weakref
+def fetch():
+    from softfall_firmware.storage.installation import load
+    return load(), weakref.ref(load)
+def run():
+    (first, code), (second, _) = fetch(), fetch()
+    gc.collect()
+    return first.name(), type(first) is type(second), code() is None
+""",
+        "softfall_firmware/storage/installation.py": """
+class Held:
+    def name(self): return 'held'
+def load(): return Held()
+""",
+    }
+    assert printed(tmp_path / "before", files) == (b"('held', True, False)\n", b"")
+    assert printed(tmp_path / "after", linked(files)) == (b"('held', True, True)\n", b"")
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [("return words", "used as a value"), ("global x; x = 1", "`global`")],

@@ -78,6 +78,24 @@ def main(words: ptr32, start: int) -> int:
     assert "row = ptr32(int(words) + (start + 1 << 2))" in built(source, viper=True)
 
 
+@pytest.mark.parametrize("limit", [1, 16383, 2**29 - 1, 2**29])
+def test_viper_s_tighter_forms_give_the_same_and_need_no_large_constant(limit):
+    source = f"""
+from softfall_firmware.core.maths import absolute, clamp
+@micropython.viper
+def main(value: int) -> int:
+    return absolute(value) - clamp(value, {limit})
+"""
+    tight = built(source, viper=True)
+    assert tight.count("if ") == (1 if limit < 2**29 else 2) and str(2**30) not in tight
+    tight = f"{HEADER}def uint(value): return value % 2**32\n{tight}"
+    for size in (0, limit - 1, limit, limit + 1, 2**30 - 1):
+        assert [run(tight, value) for value in (size, -size)] == [
+            size - min(size, limit),
+            size + min(size, limit),
+        ]
+
+
 @pytest.mark.parametrize("viper", [True, False])
 def test_nothing_on_a_board_imports_what_only_the_host_has(viper):
     imported = set()

@@ -78,6 +78,29 @@ class Bench:
         self._stream_ms = whole(request, "samples", most) * PERIOD_MS
         self.pass_time(0)
 
+    def do_calibration(self, request: dict[str, Any]) -> dict[str, Any]:
+        self.installation()
+        data = self._belt.port.storage.read(records.CALIBRATION)
+        try:
+            source = None if data is None else records.unseal_json(data)["source"]
+            return {"source": source, "table": list(self._belt.table)}
+        except ValueError:
+            raise ValueError("its calibration is damaged; run `softfall calibrate --reset`")
+
+    def do_calibrate(self, request: dict[str, Any]) -> None:
+        from softfall_firmware.storage.installation import checked_table
+
+        belt, table = self._belt, request.get("table")
+        installed = self.installation()
+        if table is None:
+            belt.port.storage.remove(records.CALIBRATION)
+        else:
+            checked_table(table)
+            record = {"table": table, "source": request.get("source"), "axes": belt.config["axes"]}
+            belt.port.storage.write(records.CALIBRATION, records.seal_json(record))
+        belt.load_calibration(installed)
+        belt.restart_detectors()
+
     def do_pulse(self, request: dict[str, Any]) -> dict[str, Any]:
         belt = self._confirmed(request)
         blocked = belt.gate.fire(belt.health.faults, belt.port.ticks_ms(), False)

@@ -6,14 +6,14 @@ import json
 from binascii import hexlify, unhexlify
 from typing import TYPE_CHECKING
 
-from softfall_firmware import faults, frames, records
+from softfall_firmware import faults, frames
 from softfall_firmware.compat import const
 from softfall_firmware.console import Stop
 from softfall_firmware.console.bench import whole
 from softfall_firmware.sensor.intake import SAMPLES_A_TURN
 from softfall_firmware.status import indicator
 from softfall_firmware.storage import event_log
-from softfall_firmware.storage.installation import checked_table
+from softfall_firmware.storage.event_log import READ_BYTES
 
 if TYPE_CHECKING:
     from typing import Any
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from softfall_firmware.belt import Belt
     from softfall_firmware.console.bench import Bench
 
-_READ_BYTES = const(512)
 _ATTENTIVE_POLLS = const(50)
 _GOODBYE_MS = const(100)  # for the reply to leave
 
@@ -104,7 +103,7 @@ class Console:
             "firmware": installed.firmware if installed else "unknown",
             "board": config.get("board"),
             "detector": installed.airbag.name if installed else None,
-            "program_crc": installed.program_crc if installed else None,
+            "program_crc": installed.airbag.crc if installed else None,
             "held": belt.on_bench,
             "alarm_detector": installed.impact.name if installed and installed.impact else None,
             "sensor": belt.intake.sensor.name or None,
@@ -156,7 +155,7 @@ class Console:
     def do_read(self, request: dict[str, Any]) -> dict[str, Any]:
         number, offset = whole(request, "number"), whole(request, "offset")
         for pulsed in (False, True):
-            data = self._belt.port.storage.read(event_log.path(number, pulsed), offset, _READ_BYTES)
+            data = self._belt.port.storage.read(event_log.path(number, pulsed), offset, READ_BYTES)
             if data is not None:
                 return {"data": hexlify(data).decode()}
         raise ValueError("there is no event %d" % number)
@@ -177,27 +176,6 @@ class Console:
     def do_forget(self, request: dict[str, Any]) -> None:
         if self._belt.wear:
             self._belt.wear.forget(request.get("mark"))
-
-    def do_calibration(self, request: dict[str, Any]) -> dict[str, Any]:
-        self.bench.installation()
-        data = self._belt.port.storage.read(records.CALIBRATION)
-        try:
-            source = None if data is None else records.unseal_json(data)["source"]
-            return {"source": source, "table": list(self._belt.table)}
-        except ValueError:
-            raise ValueError("its calibration is damaged; run `softfall calibrate --reset`")
-
-    def do_calibrate(self, request: dict[str, Any]) -> None:
-        belt, table = self._belt, request.get("table")
-        installed = self.bench.installation()
-        if table is None:
-            belt.port.storage.remove(records.CALIBRATION)
-        else:
-            checked_table(table)
-            record = {"table": table, "source": request.get("source"), "axes": belt.config["axes"]}
-            belt.port.storage.write(records.CALIBRATION, records.seal_json(record))
-        belt.load_calibration(installed)
-        belt.restart_detectors()
 
 
 def _ascii(text: str) -> str:

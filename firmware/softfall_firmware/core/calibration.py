@@ -74,5 +74,5 @@ def _correct(sample: ptr32, table: ptr32, first: int) -> None:
 @micropython.viper
 def apply(sample: ptr32, table: ptr32) -> None:
     """Correct a sample of int16 counts in place. Its temperature stays as it is."""
-    _correct(sample, table, _ACC)
-    _correct(sample, table, _GYR)
+    for first in range(_ACC, 2 * _GYR, _GYR):
+        _correct(sample, table, first)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _BUS_TIMEOUT_US = const(5000)
 _RP2_LONGEST_WATCHDOG_MS = const(8300)
 _UART_BUFFER_BYTES = const(128)  # half of the default
+_NEEDED_LATER = ("scl_pin", "sda_pin", "i2c_id", "battery_scale_mv")
 _INPUT_ENABLE = const(0x40)
 _RETAINED_WORD = const(0x1F5A11ED)
 _REMEMBERED_WORD = const(0x1F5A12)  # above the eight bits
@@ -90,7 +91,8 @@ class MicroPythonPort:
 
     def __init__(self) -> None:
         self.storage: Storage = Files()
-        self._config = config = read_config(self.storage)
+        config = read_config(self.storage)
+        self._config = {key: config[key] for key in _NEEDED_LATER if key in config}
         self.trigger = _output(config.get("trigger_pin"))
         self.led = _output(config.get("led_pin"), config.get("led_active_low", False))
         self.buzzer = _output(config.get("buzzer_pin"))

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
 from softfall_firmware.faults import BUS, SENSOR
-from softfall_firmware.sensor import self_test
-from softfall_firmware.sensor.self_test import GRAVITY_ONLY, LIKE_6050, LIKE_6500
+from softfall_firmware.sensor.self_test import GRAVITY_ONLY, LIKE_6050, LIKE_6500, SETTLE_MS
 
 if TYPE_CHECKING:
     from softfall_firmware.ports import Port
@@ -185,16 +184,18 @@ class Sensor:
                         self.write(setting.register + at, wanted)
                 if setting.register == _PWR_MGMT_1:
                     # The self-test waits too, before it reads.
-                    self._port.sleep_ms(_START_UP_MS - self.test_due * self_test.SETTLE_MS)
+                    self._port.sleep_ms(_START_UP_MS - self.test_due * SETTLE_MS)
 
     def _test(self) -> None:
         """A failure counts only if it comes twice. In motion there may be no verdict at all."""
-        failure = self_test.run(self, self._family, self._port.sleep_ms)
-        if failure and not self_test.run(self, self._family, self._port.sleep_ms):
+        from softfall_firmware.sensor.self_test import run
+
+        failure = run(self, self._family, self._port.sleep_ms)
+        if failure and not run(self, self._family, self._port.sleep_ms):
             failure = None
         if failure is not None:
             self.tested, self.failure = True, failure
         self.test_due = False
         self._mend()
         if self.at_rest:  # else no axis was deflected
-            self._port.sleep_ms(self_test.SETTLE_MS)
+            self._port.sleep_ms(SETTLE_MS)

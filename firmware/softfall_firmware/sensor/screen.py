@@ -161,7 +161,6 @@ def distance(frame: ptr8, memory: ptr32) -> int:
     return farthest
 
 
-@micropython.viper
 def judge(held: ptr8, following: ptr8, memory: ptr32) -> int:
     """The verdict on a frame that jumped. An impact rings on; a SPIKE leaves no trace at all."""
     die = _word(held, _DIE_AT)
@@ -172,6 +171,6 @@ def judge(held: ptr8, following: ptr8, memory: ptr32) -> int:
         if absolute(next_die - die) >= _DIE_JUMP_COUNTS:
             return GARBLED
         return GOOD
-    if int(distance(following, memory)) * _SPIKE_RATIO < int(distance(held, memory)):
+    if distance(following, memory) * _SPIKE_RATIO < distance(held, memory):
         return SPIKE
     return GOOD

@@ -179,12 +179,13 @@ class BlackBox:
         head["number"] = max([number for number, _ in event_log.listing(storage)] + [0]) + 1
         head["samples"], head["param_words"] = samples, len(params)
         text = json.dumps(head).encode()
-        scratch = bytes(4 * (len(self._detector.state) - self.memory[_STATE_WORDS]))
-        start = struct.pack("<H", len(text)) + text + start + scratch
-        length = len(start) + samples * _SAMPLE_BYTES + 4 * len(params)
+        text = struct.pack("<H", len(text)) + text
+        scratch = 4 * (len(self._detector.state) - self.memory[_STATE_WORDS])
+        length = len(text) + len(start) + scratch + samples * _SAMPLE_BYTES + 4 * len(params)
         storage.remove(event_log.SCRATCH)
-        crc = self._append(records.head(records.EVENT, length) + start, 0)
-        del start, text, scratch
+        crc = self._append(records.head(records.EVENT, length) + text, 0)
+        crc = self._append(bytes(scratch), self._append(start, crc))
+        del start, text
 
         done = real = 0
         while done < samples:

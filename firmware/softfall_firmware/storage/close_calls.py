@@ -54,7 +54,6 @@ _MOST_WAITING = const(3)  # close calls are written together, once all is quiet 
 # Samples in an uneventful record. They double, so a short outing is counted and a day is cheap.
 _SHORTEST = const(5 * 60 * 100)
 _LONGEST = const(30 * 60 * 100)
-_READ_BYTES = const(512)
 
 
 @micropython.viper
@@ -71,7 +70,6 @@ def note(state: ptr32, call: ptr32) -> None:
             call[at + word] = state[to.ACTIVATIONS + word]
 
 
-@micropython.viper
 def _take(call: ptr32, packed: ptr8) -> int:
     """Empty ``call`` into bytes, and return its top score. A missing row repeats the last."""
     top = _NO_SCORE
@@ -207,7 +205,7 @@ class WearLog:
         head = struct.pack(
             HEAD,
             *(
-                [self._stamp()[1] or 0, installed.program_crc, self._boot]
+                [self._stamp()[1] or 0, installed.airbag.crc, self._boot]
                 + [self._first, self._samples, self._worn]
                 + [min(count, 0xFFFF) for count in (self._calls, self._fires, self._falls)]
                 + [installed.impact is not None, self.call[_WIDTH]]
@@ -216,7 +214,7 @@ class WearLog:
         return records.seal(KIND, head + b"".join(self._waiting))
 
     def piece(self, number: int, offset: int) -> dict[str, Any]:
-        data = self._storage.read(event_log.WEAR % number, offset, _READ_BYTES)
+        data = self._storage.read(event_log.WEAR % number, offset, event_log.READ_BYTES)
         return {"data": hexlify(data or b"").decode()}
 
     def listing(self) -> dict[str, Any]:

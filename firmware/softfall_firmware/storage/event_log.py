@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from softfall_firmware import records
+from softfall_firmware.compat import const
 
 if TYPE_CHECKING:
     from softfall_firmware.ports import Storage
 
 SCRATCH = "softfall/event.new"
 WEAR = "softfall/wear.%d"
+READ_BYTES = const(256)  # for one reply, whose copies take twelve times as much of the heap
 
 _PREFIXES = ("event-", "pulse-")  # by whether the pin rose
 _SUFFIX = ".bin"

@@ -25,14 +25,11 @@ _CHUNK_BYTES = const(2048)
 class Detector:
     """A kernel with its parameters and its state."""
 
-    def __init__(self, entry: dict[str, Any], params: array[int]) -> None:
-        """Only the kernels in use are loaded: machine code takes RAM."""
+    def __init__(self, entry: dict[str, Any], params: array[int], step: Callable[..., int]) -> None:
         self.name: str = entry["name"]
         self.kernel: str = entry["kernel"]
         self.crc: int = entry["crc"]
-        gc.collect()  # what is kept would otherwise lie scattered among garbage
-        module = kernel_module(self.kernel)
-        self.step: Callable[..., int] = __import__(module, None, None, ["step"]).step
+        self.step = step
         self.params = params
         self.state = records.zeros(self.params[settings.STATE_WORDS])
 
@@ -43,19 +40,32 @@ class Detector:
 
 
 class Installation:
-    """Raises ValueError or OSError unless every file is as it was flashed."""
+    firmware: str
+    config: dict[str, Any]
+    mounting: array[int]
+    airbag: Detector
+    impact: Detector | None
 
-    def __init__(self, storage: Storage) -> None:
-        manifest = _checked_manifest(storage)
-        self.firmware: str = manifest["firmware"]
-        self.config: dict[str, Any] = records.unseal_json(storage.read(records.CONFIG))
-        self.mounting = _words(storage, records.MOUNTING)
-        self.program_crc: int = manifest["airbag"]["crc"]
-        self.airbag = Detector(manifest["airbag"], _words(storage, records.AIRBAG))
-        self.impact = None
-        if manifest["impact"]:
-            self.impact = Detector(manifest["impact"], _words(storage, records.IMPACT))
-        gc.collect()
+
+def load(storage: Storage) -> Installation:
+    """Raises ValueError or OSError unless every file is as it was flashed."""
+    manifest, installed = _checked_manifest(storage), Installation()
+    installed.firmware = manifest["firmware"]
+    installed.config = records.unseal_json(storage.read(records.CONFIG))
+    installed.mounting = _words(storage, records.MOUNTING)
+    installed.airbag = _detector(manifest["airbag"], _words(storage, records.AIRBAG))
+    impact = manifest["impact"]
+    installed.impact = _detector(impact, _words(storage, records.IMPACT)) if impact else None
+    gc.collect()
+    return installed
+
+
+def _detector(entry: dict[str, Any], params: array[int]) -> Detector:
+    """Only the kernels in use are loaded: machine code takes RAM."""
+    gc.collect()  # what is kept would otherwise lie scattered among garbage
+    return Detector(
+        entry, params, __import__(kernel_module(entry["kernel"]), None, None, ["step"]).step
+    )
 
 
 def _checked_manifest(storage: Storage) -> dict[str, Any]:

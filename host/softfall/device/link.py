@@ -17,6 +17,10 @@ from softfall.profiles.source.symbols import PACKAGE
 
 _FIRST, _MAIN = f"{PACKAGE}.loop", f"{PACKAGE}.app"
 """Every start loads these bundles, so they take all that they share with others."""
+_PASSING = {
+    f"{PACKAGE}.{name}" for name in ("sensor_answers", "sensor_self_test", "storage_installation")
+}
+"""These bundles are seldom needed, so they leave the heap with the function that imported them."""
 _FOLDER = f"{PACKAGE}_", f"{PACKAGE}."
 
 
@@ -77,6 +81,16 @@ class _OneNameEach(ast.NodeTransformer):
                     _become_name(each, name := f"{local}_{each.attr}")
                     lines.append(ast.ImportFrom(module, [ast.alias(each.attr, name)], 0))
         return lines
+
+
+class _LetGo(ast.NodeTransformer):
+    """Has the runtime forget a passing bundle as soon as a name is fetched from it."""
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
+        if node.module not in _PASSING:
+            return [node]
+        holders = f"__import__('sys').modules['{node.module}'], __import__('{PACKAGE}')"
+        return [node, *ast.parse(f"del {holders}{node.module.removeprefix(PACKAGE)}").body]
 
 
 def _become_name(node: ast.expr, name: str) -> None:
@@ -185,6 +199,8 @@ class _Linker:
 def _reach(definition: _Definition, bundle: str) -> None:
     if bundle not in definition.bundles:
         definition.bundles.add(bundle)
+        if bundle in _PASSING and isinstance(definition.node, ast.ClassDef):
+            _reach(definition, _MAIN)  # or its objects would hold on to the whole bundle
         for symbol in definition.needs:
             _reach(symbol.definition, bundle)
         for started, symbol in definition.loads:
@@ -215,6 +231,8 @@ def link(sources: Mapping[str, str], omit: Collection[str] = ()) -> dict[str, as
             )
         node.module = _FIRST
     linker.point_imports()
+    for definition in linker.definitions:
+        _LetGo().visit(definition.node)
 
     bundles: dict[str, list[_Definition]] = defaultdict(list)
     for definition in linker.definitions:

@@ -16,6 +16,7 @@ _FIRST_LOOK = const(8)
 _LOOK_EVERY = const(6)
 _LAST_LOOK = const(26)
 
+_EDGES = const(32 | 20 << 6 | 10 << 12 | 5 << 18 | 1 << 24)  # blocks before the peak, six bits each
 _REST_BLOCKS = const(4)
 _DESCENT = const(3)  # the first segment whose direction is no longer a posture
 _UNITS_A_SAMPLE = const(2)
@@ -42,21 +43,13 @@ def _follow_peak(state: ptr32, params: ptr32) -> None:
 @inline
 def _edge(since: int, edge: int) -> int:
     """The age of the oldest block of segment ``edge``; past the last segment, of the next block."""
-    age = -1
-    if edge == 0:
-        age = since + 32
-    elif edge == 1:
-        age = since + 20
-    elif edge == 2:
-        age = since + 10
-    elif edge == 3:
-        age = since + 5
-    elif edge == 4:
-        age = since + 1
-    elif edge == 5:
-        age = since - 2
+    age = since - 2
+    if edge < blocks.REST - 1:
+        age = since + ((_EDGES >> 6 * edge) & 63)
     elif edge == blocks.REST:
         age = _REST_BLOCKS - 1
+    elif edge > blocks.REST:
+        age = -1
     return age
 
 

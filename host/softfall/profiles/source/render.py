@@ -9,6 +9,7 @@ import softfall_firmware
 from softfall import paths
 from softfall.profiles.source.inliner import Expander
 from softfall.profiles.source.symbols import PACKAGE, Inline, Scope, constant_definition, is_inline
+from softfall.profiles.source.tighten import tighten
 
 PACKAGE_DIR = Path(softfall_firmware.__file__).parent
 _HOST_ONLY = (f"{PACKAGE}.compat", "__future__", "typing")
@@ -111,6 +112,9 @@ def _render(scope: Scope, viper: bool) -> str:
     tree = _Stripper(scope, viper).visit(copy.deepcopy(scope.tree))
     tree.body = Expander(scope).block(tree.body)
     _drop_folded_imports(tree, scope)
+    for node in tree.body:
+        if isinstance(node, ast.FunctionDef) and "@micropython.viper" in ast.unparse(node):
+            tighten(node)
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
 
 
