@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import TYPE_CHECKING
 
 from softfall_firmware import faults
@@ -72,6 +73,7 @@ class Belt:
             health.set(faults.INSTALL, True, str(error))
             return
         self.installed, self.config = installed, installed.config
+        gc.collect()  # the ring needs 9 kB in one piece
         self.box = BlackBox(storage, installed.airbag, self.config["log_kb"] * 1024)
         self.wear = WearLog(storage, installed, health.journal.boot, self.count, self.clock.stamp)
         self.load_calibration(installed)
@@ -96,6 +98,7 @@ class Belt:
     def _start_alarm(self, installed: Installation) -> None:
         """A passing failure must not cost every alarm until the next start."""
         for tries_left in range(_ALARM_TRIES - 1, -1, -1):
+            gc.collect()
             try:
                 from softfall_firmware.alarm.call import Alarm
 

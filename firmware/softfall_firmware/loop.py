@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
@@ -58,6 +59,7 @@ class Supervisor:
         """It tries a few times only: resetting for ever would shut the host out."""
         while self._tries and not self.app:
             self._tries -= 1
+            gc.collect()  # what is kept would otherwise lie scattered among garbage
             try:
                 from softfall_firmware.app import App
 

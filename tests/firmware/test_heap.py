@@ -10,6 +10,8 @@ from softfall.recordings import read_recording
 from softfall.sim.beds.board import SimulatedBoard, await_first_sample
 from support.heap import HeapWatch
 
+HEAP_BYTES = 135_000  # the smallest port, an ESP32 without PSRAM, has about 165,000
+SHRINK = f"import gc\nballast = bytearray(gc.mem_free() + gc.mem_alloc() - {HEAP_BYTES})"
 HOARD = """
 import gc, time
 hoard = [bytearray(1000) for _ in range(50)]
@@ -32,22 +34,25 @@ def test_the_watch_agrees_with_the_collector_and_ignores_garbage(micropython_ima
 
 
 @pytest.mark.slow
-def test_a_start_a_fall_its_alarm_and_a_download_fit_in_150_kb(micropython_image, sisfall_dir):
+def test_a_start_a_fall_its_alarm_and_a_download_fit_in_a_small_heap(
+    micropython_image, sisfall_dir
+):
     fall = read_recording(sisfall_dir / "SA01/F01_SA01_R01.txt").counts[500:1000]
     wearable = pairing.provision(None, pairing.AlarmSettings(cancel_s=1))
-    files = installation_files("pico", live=True, wearable=wearable)
+    files = installation_files("pico", live=True, wearable=wearable) | {"boot.py": SHRINK.encode()}
     with SimulatedBoard("pico", files, fall, micropython_image) as board:
         watch = HeapWatch(board.chip)
         await_first_sample(board)
         board.run_for(1)
-        at_start, at_rest = watch.peak_bytes, watch.live_bytes()
+        taken = watch.size_bytes - HEAP_BYTES
+        at_start, at_rest = watch.peak_bytes - taken, watch.live_bytes() - taken
         assert board.run_until(lambda: board.finished, 10)
         board.run_for(1.5)
         assert len(board.edges) == 2 and b"$SF1 A " in board.chip.console.take()
-        in_the_fall = watch.peak_bytes
         assert len(events.download(board.device())) == 1
+        status = board.device().status()
+        assert (status.boot, status.lost, status.journal) == (1, 0, [])
         print(
-            f"Heap: {at_rest:,} bytes at rest; at most {at_start:,} in the start, "
-            f"{in_the_fall:,} with the alarm and {watch.peak_bytes:,} with the download"
+            f"In a heap of {HEAP_BYTES:,} bytes: {at_rest:,} live at rest, at most {at_start:,} in "
+            f"the start, and {watch.peak_bytes - taken:,} with a fall, its alarm and a download"
         )
-        assert watch.peak_bytes <= 150_000

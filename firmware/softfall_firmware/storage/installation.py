@@ -49,7 +49,9 @@ class Installation:
 
 def load(storage: Storage) -> Installation:
     """Raises ValueError or OSError unless every file is as it was flashed."""
+    gc.collect()
     manifest, installed = _checked_manifest(storage), Installation()
+    gc.collect()
     installed.firmware = manifest["firmware"]
     installed.config = records.unseal_json(storage.read(records.CONFIG))
     installed.mounting = _words(storage, records.MOUNTING)

@@ -9,12 +9,13 @@ import pytest
 from softfall.device import events, pairing
 from softfall.device.boards import board_names, load_board
 from softfall.device.calibration import Calibration
+from softfall.device.installation import installation_files
 from softfall.profiles import load_profile
 from softfall.profiles.engine import Engine, fire_indices
 from softfall.recordings import read_recording
 from softfall.sim import motion
 from softfall.sim.beds import runtimes
-from softfall.sim.beds.board import flashed_board
+from softfall.sim.beds.board import SimulatedBoard, flashed_board
 from softfall.station.receiver import Receiver
 from softfall.station.store import Store
 from softfall_firmware import frames, records
@@ -131,6 +132,14 @@ def test_a_slow_radio_holds_nothing_up_and_its_noise_stops_nothing(name, tx, rx)
         assert len(lines) > 5 and all(frames.decode(line)[0] == "A" for line in lines)
         assert board.sensor.longest_wait_s < HELD_UP_S
         assert_untroubled(board)
+
+
+def test_a_retail_module_of_another_identity_gives_samples_in_shadow_mode():
+    files = installation_files("pico", "jung2020", form="bytecode")
+    with SimulatedBoard("micropython", files, who_am_i=0x74) as board:
+        board.run_for(3)
+        status = board.device().status()
+        assert status.samples > 100 and "0x74" in status.problem
 
 
 def test_ctrl_c_still_reaches_an_nrfs_prompt():

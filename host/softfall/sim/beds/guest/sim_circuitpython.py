@@ -35,8 +35,8 @@ class DigitalInOut:
     def __init__(self, pin: int) -> None:
         self._pin = sim_machine.Pin(_claim(pin))
 
-    def switch_to_output(self, value: bool = False) -> None:
-        self._pin.init(sim_machine.Pin.OUT, value=value)
+    def switch_to_output(self, value: bool = False, drive_mode: int = sim_machine.Pin.OUT) -> None:
+        self._pin.init(drive_mode, value=value)
 
     def switch_to_input(self, pull: "int | None" = None) -> None:
         self._pin.init(sim_machine.Pin.IN, pull or 0)
@@ -52,6 +52,12 @@ class DigitalInOut:
     def deinit(self) -> None:
         self.switch_to_input()
         _claimed.discard(self._pin.number)
+
+    def __enter__(self) -> "DigitalInOut":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.deinit()
 
 
 class _Bus:
@@ -175,7 +181,11 @@ def install() -> None:
     modules: dict[str, dict[str, object]] = {
         "board": {},
         "busio": {"I2C": I2C, "SPI": SPI, "UART": _uart},
-        "digitalio": {"DigitalInOut": DigitalInOut, "Pull": _names(UP=1, DOWN=2)},
+        "digitalio": {
+            "DigitalInOut": DigitalInOut,
+            "DriveMode": _names(PUSH_PULL=sim_machine.Pin.OUT, OPEN_DRAIN=sim_machine.OPEN_DRAIN),
+            "Pull": _names(UP=1, DOWN=2),
+        },
         "analogio": {"AnalogIn": lambda pin: _names(value=call(calls.READ_ADC, pin))},
         "alarm": {"sleep_memory": _Kept(0)},
         "watchdog": {"WatchDogMode": _names(RESET="reset")},

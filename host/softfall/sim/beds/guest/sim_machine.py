@@ -14,7 +14,7 @@ from uctypes import addressof
 PWRON_RESET, WDT_RESET = calls.POWER_ON, calls.HARD_RESET
 
 _LED_PIN = 25
-_OPEN_DRAIN = 2
+OPEN_DRAIN = 2
 _LONGEST_WATCHDOG_MS = 8388
 _RP2, _ESP32, _NRF = (name == PLATFORM for name in ("rp2", "esp32", "nrf52"))
 _SCRATCH_REGISTERS = (0x4005800C, 0x40058010, 0x400D800C, 0x400D8010)
@@ -47,7 +47,7 @@ class Pin:
             self._level = 1 if level else 0
             call(calls.SET_PIN, self.number, self._level if self._mode == Pin.OUT else 0)
             return None
-        if self._mode == Pin.OUT or (self._mode == _OPEN_DRAIN and not self._level):
+        if self._mode == Pin.OUT or (self._mode == OPEN_DRAIN and not self._level):
             return self._level
         read = call(calls.GET_PIN, self.number, self._pull == Pin.PULL_UP)
         if _RP2350 and not self._pull:  # erratum E9, for a pin on a weak divider
@@ -215,7 +215,7 @@ def install() -> None:
     names = (everywhere + " unique_id idle PWRON_RESET WDT_RESET").split()
     if not _NRF:
         names.append("WDT")
-        Pin.OPEN_DRAIN = _OPEN_DRAIN  # type: ignore[attr-defined]
+        Pin.OPEN_DRAIN = OPEN_DRAIN  # type: ignore[attr-defined]
     if _ESP32:
         names.append("RTC")
         ADC.ATTN_11DB, ADC.atten = 3, lambda *_: None  # type: ignore[attr-defined]
