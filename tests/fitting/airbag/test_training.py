@@ -48,7 +48,7 @@ def test_held_out_trials_touch_neither_weights_nor_threshold(corpus):
     blanked = replace(
         corpus,
         fitted=[None if out else own for out, own in zip(split.scored, corpus.fitted, strict=True)],
-        unfitted=[None if out else e for out, e in zip(split.scored, corpus.unfitted, strict=True)],
+        recorded=[None if out else e for out, e in zip(split.scored, corpus.recorded, strict=True)],
     )
     profile = fit_profile(corpus, split.fit, QUICK, seed=1)
     assert fit_profile(blanked, split.fit, QUICK, seed=1) == profile
