@@ -5,10 +5,9 @@ statement, which keeps the caller's frame small.
 """
 
 import ast
-import copy
 from typing import Any
 
-from softfall.profiles.source.symbols import Inline, Scope, calculate, local_names
+from softfall.profiles.source.symbols import Inline, Scope, calculate, cloned, local_names
 
 _CONDITIONAL = (ast.IfExp, ast.Lambda, ast.ListComp, ast.GeneratorExp, ast.DictComp, ast.SetComp)
 
@@ -68,7 +67,7 @@ class Expander(ast.NodeTransformer):
         if stand_in := self._names.get(node.id):
             if isinstance(stand_in, ast.Name):
                 return ast.Name(stand_in.id, node.ctx)
-            return copy.deepcopy(stand_in)
+            return cloned(stand_in)
         return self._constant(node) or node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
@@ -117,7 +116,7 @@ class Expander(ast.NodeTransformer):
         target = self._resolve(node.func)
         if not isinstance(target, Inline):
             return self.generic_visit(node)
-        function = copy.deepcopy(target.definition)
+        function = cloned(target.definition)
         body = function.body[1:] if ast.get_docstring(function) else function.body
         last = body.pop() if isinstance(body[-1], ast.Return) else None
         if node.keywords or len(node.args) != len(function.args.args):

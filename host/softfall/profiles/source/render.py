@@ -1,14 +1,20 @@
 """The firmware's source as a runtime wants it: no annotations, constants folded, helpers pasted."""
 
 import ast
-import copy
 import functools
 from pathlib import Path
 
 import softfall_firmware
 from softfall import paths
 from softfall.profiles.source.inliner import Expander
-from softfall.profiles.source.symbols import PACKAGE, Inline, Scope, constant_definition, is_inline
+from softfall.profiles.source.symbols import (
+    PACKAGE,
+    Inline,
+    Scope,
+    cloned,
+    constant_definition,
+    is_inline,
+)
 from softfall.profiles.source.tighten import tighten
 
 PACKAGE_DIR = Path(softfall_firmware.__file__).parent
@@ -25,6 +31,7 @@ def _scope(name: str) -> Scope | None:
     return _read(name, path)
 
 
+@functools.cache
 def _read(name: str, path: Path) -> Scope:
     return Scope(name, ast.parse(path.read_text(encoding="utf-8"), path), _scope)
 
@@ -81,7 +88,7 @@ class _Stripper(ast.NodeTransformer):
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.value, ast.Name) and node.value.id in self._windows:
-            words, start = copy.deepcopy(self._windows[node.value.id])
+            words, start = map(cloned, self._windows[node.value.id])
             return ast.Subscript(words, ast.BinOp(start, ast.Add(), node.slice), node.ctx)
         return node
 
@@ -108,8 +115,9 @@ def _drop_folded_imports(tree: ast.Module, scope: Scope) -> None:
             tree.body.remove(node)
 
 
+@functools.cache
 def _render(scope: Scope, viper: bool) -> str:
-    tree = _Stripper(scope, viper).visit(copy.deepcopy(scope.tree))
+    tree = _Stripper(scope, viper).visit(cloned(scope.tree))
     tree.body = Expander(scope).block(tree.body)
     _drop_folded_imports(tree, scope)
     for node in tree.body:
@@ -135,11 +143,6 @@ def firmware_sources(viper: bool) -> dict[str, str]:
     }
     files |= {path.name: path for path in sorted(paths.shipped("firmware").glob("*.py"))}
     return {
-        target: _built(target.removesuffix(".py").replace("/", "."), path, viper)
+        target: _render(_read(target.removesuffix(".py").replace("/", "."), path), viper)
         for target, path in files.items()
     }
-
-
-@functools.cache
-def _built(name: str, path: Path, viper: bool) -> str:
-    return _render(_read(name, path), viper)

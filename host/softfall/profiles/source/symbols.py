@@ -1,8 +1,12 @@
 """Finding what a firmware module's names stand for: constants, inline functions and modules."""
 
 import ast
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
+
+Node = TypeVar("Node", bound=ast.AST)
 
 PACKAGE = "softfall_firmware"
 
@@ -71,6 +75,11 @@ class Scope:
             case ast.UnaryOp(unary, operand):
                 return calculate(ast.UnaryOp(unary, ast.Constant(self._evaluate(operand))))
         raise SyntaxError(f"{self.name}: const({ast.unparse(node)}) is not a constant integer")
+
+
+def cloned(node: Node) -> Node:
+    """Several times as quick as ``copy.deepcopy``, which would take half of a build's time."""
+    return pickle.loads(pickle.dumps(node))
 
 
 def calculate(node: ast.BinOp | ast.UnaryOp) -> int:

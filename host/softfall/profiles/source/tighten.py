@@ -22,13 +22,16 @@ def tighten(function: ast.FunctionDef) -> None:
         for each in function.args.args
         if each.annotation and ast.unparse(each.annotation) == "ptr32"
     } - _assigned(function)
-    for node in ast.walk(function):
-        if isinstance(node, ast.For) and not any(
-            (counter := ast.unparse(node.target)) in _assigned(line) for line in node.body
-        ):
-            node.body[:0] = _windows(node.body, pointers, counter)
+    subscripts = (node for node in ast.walk(function) if isinstance(node, ast.Subscript))
+    indices = {_index(node)[0] for node in subscripts}
+    for node in [node for node in ast.walk(function) if isinstance(node, ast.stmt)]:
         for block in (getattr(node, "body", []), getattr(node, "orelse", [])):
-            _follow_assignments(block, pointers)
+            for at, line in reversed(list(enumerate(block, 1))):
+                match line:
+                    case ast.Assign([ast.Name(name)]) if name in indices:
+                        block[at:at] = _windows(block[at:], pointers, name)
+        if isinstance(node, ast.For):
+            node.body[:0] = _windows(node.body, pointers, ast.unparse(node.target))
     function.body[:0] = _windows(function.body, pointers, "")
 
 
@@ -52,27 +55,18 @@ class _Idioms(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
-def _follow_assignments(block: list[ast.stmt], pointers: set[str]) -> None:
-    for at, line in reversed(list(enumerate(block, 1))):
-        match line:
-            case ast.Assign([ast.Name(name)]):
-                while_it_holds = _until_assigned(block[at:], name)
-                block[at:at] = _windows(while_it_holds, pointers, name)
-
-
-def _until_assigned(lines: list[ast.stmt], name: str) -> list[ast.stmt]:
-    return list(itertools.takewhile(lambda line: name not in _assigned(line), lines))
-
-
 def _windows(lines: list[ast.stmt], pointers: set[str], index: str) -> list[ast.stmt]:
-    """Reach ``words[index + constant]`` from pointers nearby, and give the lines that set those."""
+    """Reach ``words[index + constant]`` from pointers nearby, for as long as ``index`` holds.
+
+    Returns the lines that set those pointers.
+    """
     uses = defaultdict(list)
-    for node in (node for line in lines for node in ast.walk(line)):
-        if isinstance(node, ast.Subscript) and (words := ast.unparse(node.value)) in pointers:
-            terms = [ast.unparse(term) for term in _terms(node.slice)]
-            if "+".join(term for term in terms if not term.isdigit()) == index:
-                page, at = divmod(sum(int(term) for term in terms if term.isdigit()), _NEAR)
-                uses[words, page].append((node, at))
+    for line in itertools.takewhile(lambda line: index not in _assigned(line), lines):
+        for node in ast.walk(line):
+            if isinstance(node, ast.Subscript) and (words := ast.unparse(node.value)) in pointers:
+                varying, constant = _index(node)
+                if varying == index:
+                    uses[words, constant // _NEAR].append((node, constant % _NEAR))
     setting = []
     for (words, page), found in uses.items():
         if len(found) >= _WORTH_A_POINTER and (page or index):
@@ -82,6 +76,13 @@ def _windows(lines: list[ast.stmt], pointers: set[str], index: str) -> list[ast.
             for node, at in found:
                 node.value, node.slice = ast.Name(name), ast.Constant(at)
     return setting
+
+
+def _index(node: ast.Subscript) -> tuple[str, int]:
+    """Its varying part, and its constant one."""
+    terms = [ast.unparse(term) for term in _terms(node.slice)]
+    varying = "+".join(term for term in terms if not term.isdigit())
+    return varying, sum(int(term) for term in terms if term.isdigit())
 
 
 def _terms(node: ast.expr) -> Iterator[ast.expr]:
