@@ -145,8 +145,8 @@ class Intake:
     def _off_pace(self, frames: int) -> None:
         fault = self._clock[pace.FAULT]
         if fault == RATE:
-            if self._flaw != RATE:  # a drift that hovers at its limit must not end the fault
-                self._clock[pace.DRIFT] *= 2
+            if self._flaw != RATE:
+                pace.hold_wrong_rate(self._clock)
             fast = self._clock[pace.DRIFT] > 0
             self._flawed(RATE, "the sensor runs fast" if fast else "the sensor runs slow")
         elif frames:
@@ -234,7 +234,8 @@ class Intake:
         if not self.sensor.patrol():
             raise _Broken(SENSOR)
         if self._flaw and not (self.memory[screen.STUCK_CHANNEL] or self._clock[pace.FAULT]):
-            self._clock[pace.DRIFT] = 0  # or the restart's own slip would tip it over again
+            if self._flaw == RATE:
+                pace.forget_drift(self._clock)
             raise _Broken(self._flaw)
 
 

@@ -40,6 +40,18 @@ def begin(clock: ptr32, now_ms: int) -> None:
 
 
 @inline
+def hold_wrong_rate(clock: ptr32) -> None:
+    """As the fault begins, so that a drift which hovers at its limit does not end it."""
+    clock[DRIFT] *= 2
+
+
+@inline
+def forget_drift(clock: ptr32) -> None:
+    """As the fault ends, or the restart's own slip would tip it over again."""
+    clock[DRIFT] = 0
+
+
+@inline
 def _missed(clock: ptr32, now_ms: int, spare_bytes: int) -> None:
     clock[DUE_MS] = (now_ms + 1) & TICKS_MASK
     clock[_STRIDE] = smaller(clock[_STRIDE] * 4, _LONGEST_STRIDE)

@@ -1,13 +1,11 @@
 """A whole simulated board: a chip, the MPU on its bus, its switches, and a serial port."""
 
-import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from softfall.device import simulated as remote
 from softfall.device.boards import Board, load_board
@@ -17,8 +15,8 @@ from softfall.device.detectors import DEFAULT_IMPACT, Detector
 from softfall.device.installation import installation_files
 from softfall.errors import CheckFailed, InputError
 from softfall.recordings.recording import Counts
-from softfall.sim.beds._socket import SocketTerminal
-from softfall.sim.beds.chip import ADC_FULL_SCALE_V, Chip, Edge, Host, SerialLine
+from softfall.sim.beds._server import SLICE_S, Server
+from softfall.sim.beds.chip import ADC_FULL_SCALE_V, Chip, Edge, Host
 from softfall.sim.beds.kernel import HOST, MICROPYTHON, PICO
 from softfall.sim.beds.micropython import Files
 from softfall.sim.beds.runtimes import RUNTIMES
@@ -29,20 +27,11 @@ from softfall.sim.hardware.card import SdCard
 from softfall.sim.posture import in_turn
 from softfall.sim.rig import Rig, SensorErrors
 
-if TYPE_CHECKING:
-    from softfall.sim.beds._terminal import Terminal as PseudoTerminal
-
-    Terminal = PseudoTerminal | SocketTerminal
-
 COMMANDS = (
     "play FILE, play KIND, wear KIND..., rig COMMAND, arm on|off, button, reset, power on|off, "
     "router on|off, card in|out, usb on|off|asleep|stuck"
 )
 
-_SLICE_S = 0.02
-_ANSWER_SLICE_S = 0.001
-_MOST_DRIFT_S = 0.05
-_STREAM_GAP_S = 0.1
 _ANSWER_TIMEOUT_S = 120.0
 _PRESS_S = 0.5
 _OUTCOME_S = 20.0  # until the firmware knows whether a fall followed
@@ -95,8 +84,7 @@ class SimulatedBoard:
         self.sensor = BusSensor(self.mpu, lambda: self.chip.now_s, self.rig.clock_error)
         self._lock = threading.RLock()
         self._serving = ExitStack()
-        self._pump: threading.Thread | None = None
-        self._failure: Exception | None = None
+        self._server: Server | None = None
         self._awaited = False
         self._played: Counts | None = None
 
@@ -212,7 +200,7 @@ class SimulatedBoard:
                 raise InputError(f"a simulated board cannot {text!r}; it takes {COMMANDS}")
 
     def run_for(self, seconds: float) -> None:
-        if self._pump is None:
+        if self._server is None:
             self._advance(seconds)
         else:
             self.run_until(bool, seconds)
@@ -223,14 +211,12 @@ class SimulatedBoard:
         self._awaited = True
         try:
             while not condition():
-                if self._failure is not None:
-                    raise self._failure
                 if self.now_s >= deadline_s:
                     return False
-                if self._pump is None:
-                    self._advance(_SLICE_S)
+                if server := self._server:
+                    server.pause()
                 else:
-                    time.sleep(_SLICE_S / 4)
+                    self._advance(SLICE_S)
         finally:
             self._awaited = False
         return True
@@ -243,27 +229,22 @@ class SimulatedBoard:
         ``socket``, and always on Windows, the port is a socket on loopback.
         """
         self.unplug()
-        terminal, stop = _open_terminal(self.chip.console, socket), threading.Event()
-        self._serving.callback(terminal.close)
-        self._pump = threading.Thread(target=self._serve, args=(terminal, stop), daemon=True)
-        self._pump.start()
-        self._serving.callback(self._pump.join)
-        self._serving.callback(stop.set)
-        self._serving.enter_context(remote.listening(terminal.port, listed, self.command))
-        self.port = terminal.port
+        wanted = self._wanted if self._fast else None
+        self._server = Server(self.chip, self._lock, self._advance, wanted, socket)
+        self._serving.callback(self._server.close)
+        self.port = self._server.port
+        self._serving.enter_context(remote.listening(self.port, listed, self.command))
         return self.port
 
     def wait(self) -> None:
         """Block for as long as the board is on its port."""
-        while self._pump is not None and self._failure is None:
-            time.sleep(_STREAM_GAP_S)  # an interrupted join() would take the thread for ended
-        if self._failure is not None:
-            raise self._failure
+        while server := self._server:
+            server.pause()
 
     def unplug(self) -> None:
         """Take the serial port away, as pulling the cable of a board on a battery would."""
         self._serving.close()
-        self._pump = None
+        self._server = None
 
     def _play_on(self, names: list[str]) -> None:
         self._played = in_turn(self._played, map(load_motion, names))
@@ -287,34 +268,7 @@ class SimulatedBoard:
             if self.on_edge:
                 self.on_edge(self.edges[-1])
 
-    def _serve(self, terminal: "Terminal", stop: threading.Event) -> None:
-        ahead_s, sent_at_s, streaming = 0.0, -_STREAM_GAP_S, False
-        while not stop.is_set():
-            began_s, simulated_s = time.monotonic(), self.now_s
-            streaming = streaming and simulated_s - sent_at_s < _STREAM_GAP_S
-            if self._hurries(terminal, streaming):
-                ahead_s = 0.0
-            asked = terminal.wait(min(max(ahead_s, 0), _SLICE_S))
-            with self._lock:
-                terminal.exchange()
-                try:
-                    if asked or self.chip.console.to_chip:
-                        self._advance(_ANSWER_SLICE_S)
-                    elif ahead_s < _SLICE_S:
-                        self._advance(_SLICE_S)
-                except Exception as error:
-                    self._failure = error
-                    return
-                if terminal.exchange():
-                    streaming, sent_at_s = self.now_s - sent_at_s < _STREAM_GAP_S, self.now_s
-            ahead_s += self.now_s - simulated_s - (time.monotonic() - began_s)
-            ahead_s = min(max(ahead_s, -_MOST_DRIFT_S), _MOST_DRIFT_S)
-
-    def _hurries(self, terminal: "Terminal", streaming: bool) -> bool:
-        if not (self._fast and self.chip.may_hurry):
-            return False
-        if streaming:
-            return terminal.client_keeps_up()
+    def _wanted(self) -> bool:
         under_way = self.sensor.playing and self.mpu.played > 0 and not self.mpu.finished
         return self._awaited or under_way
 
@@ -330,7 +284,7 @@ class _DirectLink:
         self.write = board.chip.console.send
 
     def read(self, _size: int) -> bytes:
-        self._board.run_for(_SLICE_S)
+        self._board.run_for(SLICE_S)
         return self._board.chip.console.take()
 
     def close(self) -> None:
@@ -379,14 +333,6 @@ def await_first_sample(board: SimulatedBoard) -> None:
     if not board.run_until(lambda: board.samples_read, _BOOT_S):
         said = board.chip.console.take().decode(errors="replace").strip()
         raise CheckFailed(f"the firmware reads no samples on the simulated board: {said[-600:]}")
-
-
-def _open_terminal(console: SerialLine, socket: bool) -> "Terminal":
-    if socket or sys.platform == "win32":
-        return SocketTerminal(console)
-    from softfall.sim.beds._terminal import Terminal
-
-    return Terminal(console)
 
 
 def _make_chip(on: str, files: Files | None, image: Path | None, board: Board) -> Chip:
