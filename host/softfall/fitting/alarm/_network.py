@@ -43,7 +43,7 @@ _RECIPE = Recipe(
 _SYNTHETIC_SEEDS = 40
 _FEWEST_FALLS = 100
 _RECORDED_WORTH = 2  # beside a disturbed copy
-_FALSE_ALARM_COST = 3.0  # a point of specificity is worth so many points of sensitivity
+_FALSE_ALARM_COST = 4.0  # a point of specificity is worth so many points of sensitivity
 
 
 class NetworkFitter:
