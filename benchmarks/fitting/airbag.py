@@ -34,7 +34,7 @@ PRESETS = {
 FIGURES = ("protected_pct", "sensitivity_pct", "specificity_pct", "false_fires_per_hour")
 WITH_FALLS = ("sisfall", "fallalld", "SFU", "UMAFall")
 LARGE = WITH_FALLS[:2]
-LEFT_OUT_SPECIFICITY_PCT = 98.5
+LEFT_OUT_SPECIFICITY_PCT = 98
 SHIFTS = [quarter / 4 for quarter in range(-12, 25)]
 
 
@@ -110,7 +110,7 @@ def keep(corpus: Corpus, held_out: HeldOut, folder: Path) -> None:
 
 def sweep(title: str, held_out: HeldOut) -> None:
     rows = []
-    for shift in (-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5):
+    for shift in (-1.5, -1, -0.5, 0, 0.5, 1, 1.5):
         scores = held_out.scores(shift)
         found = (scores[source].overall for source in WITH_FALLS)
         cells = (f"{each.protected_pct:.1f} / {each.specificity_pct:.2f}" for each in found)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -13,12 +13,12 @@ from softfall.fitting.descent import Descent, Floats, Layers, Scale, bag_slopes,
 Rows = NDArray[np.int16]
 Indices = NDArray[np.intp]
 
-_RANKS = np.array([0, 2])  # of a bag's highest scores, those that a step looks at
-_BATCH = 256
+_RANKS = np.array([0, 1, 3, 6])  # of a bag's highest scores, those that a step looks at
+_BATCH = 192
 _EASY_BAG_CHANCE = 0.03
 _ALWAYS_SEARCHED = 1 / 8  # the hardness from which a bag is searched in every round
-_TEMPERATURE = np.float32(2)  # at which the teachers' score is compared
-_HEED = 60  # the teachers' weight beside the labels'
+_TEMPERATURE = np.float32(3)  # at which a teacher's score is compared
+_HEED = 10  # the teacher's weight beside the labels'
 _NOISE_ROWS = 1 << 14
 _PIECE = 2048
 _ROW_BITS, _SCORE_BITS = 20, 16  # of a sorting key
@@ -61,12 +61,15 @@ class Bags:
     def starts(self) -> Indices:
         return np.cumsum(self.sizes) - self.sizes
 
+    def narrowed(self, columns: Sequence[int]) -> "Bags":
+        return replace(self, rows=self.rows.take(columns, axis=1))
+
     def hardest(self, layers: Layers, chosen: Indices) -> tuple[Indices, Floats]:
         """The chosen bags' highest-scoring rows, and their highest score. ``layers`` take Q10."""
         sizes = self.sizes[chosen]
         starts, firsts = self.starts[chosen], np.cumsum(sizes) - sizes
         place = np.arange(sizes.sum()) - np.repeat(firsts, sizes)
-        scores = _score_rows(layers, self.rows, np.repeat(starts, sizes) + place)
+        scores = score_rows(layers, self.rows, np.repeat(starts, sizes) + place)
         # One sort of plain integers: by bag, then by falling score, with the row riding along.
         keys = np.repeat(np.arange(len(sizes)) << _SCORE_BITS, sizes)
         keys += (256 * (128 - scores.clip(-127, 127))).astype(np.intp)
@@ -75,7 +78,7 @@ class Bags:
         return starts[:, None] + ranked, scores[firsts + ranked[:, 0]]
 
 
-def _score_rows(layers: Layers, rows: Rows, chosen: Indices) -> Floats:
+def score_rows(layers: Layers, rows: Rows, chosen: Indices) -> Floats:
     pieces = (chosen[start : start + _PIECE] for start in range(0, len(chosen), _PIECE))
     return np.concatenate(
         [forward(layers, rows.take(piece, axis=0).astype(np.float32))[-1] for piece in pieces]
@@ -96,11 +99,11 @@ def descend(
     hidden: Sequence[int],
     schedule: Schedule,
     random: np.random.Generator,
-    teachers: Sequence[Layers] = (),
+    taught: Floats | None = None,
 ) -> Layers:
     """Draw the bags that are still hard more often, and weigh them down to make up for it.
 
-    The network is drawn to the mean score of ``teachers`` as well, on the same noisy inputs.
+    ``taught`` is a better network's score for each row, to which this one is drawn as well.
     """
     width, count = bags.rows.shape[1], len(bags.sizes)
     steps = schedule.rounds * schedule.steps
@@ -108,33 +111,27 @@ def descend(
     noise = _noise(bags, scale, schedule, random)[:, None]
     rows = bags.starts[:, None] + random.integers(0, bags.sizes[:, None], (count, len(_RANKS)))
     hardness = np.ones(count, np.float32)
-    lengths = np.full(schedule.rounds, schedule.steps)
-    lengths[0] -= schedule.steps // 2  # its rows are drawn blindly
-    lengths[-1] += schedule.steps // 2
 
-    def loss(batch: Indices, weights: Floats, inputs: Floats, scores: Floats) -> Floats:
+    def loss(batch: Indices, weights: Floats, scores: Floats) -> Floats:
         by_bag = scores.reshape(len(batch), -1)
         slopes = bag_slopes(by_bag, bags.wanted[batch], weights[batch], schedule.doubt)
-        if teachers:
-            aim = sum(forward(teacher, inputs)[-1] for teacher in teachers) / np.float32(
-                len(teachers)
-            )
+        if taught is not None:
+            aim = taught[rows[batch].ravel()]
             gap = sigmoid(scores / _TEMPERATURE) - sigmoid(aim / _TEMPERATURE)
             slopes += gap * (_HEED / len(scores))
         return slopes
 
     for round_ in range(schedule.rounds):
-        stale = np.flatnonzero((random.random(count) * _ALWAYS_SEARCHED < hardness) | (round_ < 2))
+        stale = np.flatnonzero((random.random(count) * _ALWAYS_SEARCHED < hardness) | (round_ < 3))
         if round_ and len(stale):
             rows[stale], top = bags.hardest(scale.folded(descent.average), stale)
             hardness[stale] = _EASY_BAG_CHANCE + sigmoid(top * (1 - 2 * bags.wanted[stale]) + 2)
         chance = (bags.weight * hardness).astype(np.float64)
-        batches = random.choice(count, (lengths[round_], _BATCH), p=chance / chance.sum())
+        batches = random.choice(count, (schedule.steps, _BATCH), p=chance / chance.sum())
         weights = 1 / hardness / np.mean(1 / hardness[batches])
         for batch in batches:
             start = random.integers(_NOISE_ROWS - _BATCH)
             inputs = scale.standard(bags.rows.take(rows[batch], axis=0))
             inputs += noise[start : start + _BATCH]
-            inputs = inputs.reshape(-1, width)
-            descent.learn(inputs, functools.partial(loss, batch, weights, inputs))
+            descent.learn(inputs.reshape(-1, width), functools.partial(loss, batch, weights))
     return descent.average

@@ -1,11 +1,9 @@
 """Random variations of a trial, so that the network cannot lean on one lab's belt and habits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from softfall import units
-from softfall.fitting.airbag.perturb import Axes, Motion
+from softfall.fitting.airbag.perturb import Motion
 
 _BLOCK = units.RATE_HZ // 2
 _LEAD_IN = (250, 800)  # samples before the moment that matters
@@ -38,17 +36,6 @@ def stretches(
         moments, after = (chosen + 2) * _BLOCK, after or _AFTER_MOMENT
     starts = np.maximum(moments - random.integers(*lead_in, len(moments)), 0)
     return [slice(start, moment + after) for start, moment in zip(starts, moments, strict=True)]
-
-
-def hurried(
-    motion: Motion, up: Axes, end: int, speed_m_s: float, random: np.random.Generator
-) -> Motion:
-    """A gentle sitting or lying down, made as deep and fast as a drop onto a low seat."""
-    stretch = slice(max(end - random.integers(400, 800), 0), end + units.RATE_HZ)
-    motion, up = motion.cut(stretch.start, stretch.stop), up[stretch]
-    depth = random.uniform(1, 1.4)
-    pace = np.clip(random.uniform(0.7, 1.3) / (speed_m_s * depth), 1, 1.7)
-    return replace(motion, acc=up + (motion.acc - up) * depth).paced(pace, up)
 
 
 def vary(motion: Motion, random: np.random.Generator, mildly: bool = False) -> Motion:

@@ -2,18 +2,17 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from softfall import units
 from softfall.errors import InputError
-from softfall.fitting.airbag.augment import hurried, stretches, vary
-from softfall.fitting.airbag.examples import Example, Extractor, columns_of
+from softfall.fitting.airbag.augment import stretches, vary
+from softfall.fitting.airbag.examples import Example, Extractor
 from softfall.fitting.airbag.perturb import Motion
+from softfall.fitting.descent import Layers
 from softfall.fitting.sources import SYNTHETIC, source_names, synthetic_trials
-from softfall.profiles.model import ONE
 from softfall.progress import Progress, silent
 from softfall.recordings.recording import Dataset, Trial
 from softfall.sim import motion as synthetic
@@ -28,8 +27,6 @@ _MOST_OF_A_KIND = 200
 _PACED_SHARE = 0.3
 _BACKWARDS_SHARE = 0.2
 _PIECE_SAMPLES = 500
-_LEAST_DROP = 0.19  # 12 cm
-_MOST_ACTIVITY_G = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +40,8 @@ class Corpus:
     """For each real trial, itself whole, for anchors and a threshold."""
     plain: frozenset[str] = frozenset()
     """The names of the plain data sets, if there are several."""
+    teachers: dict[object, list[Layers]] = field(default_factory=dict, init=False, repr=False)
+    """Those fitted so far, since networks of different sizes can learn from the same ones."""
 
     @property
     def real(self) -> Mask:
@@ -79,10 +78,10 @@ def build_corpus(
     for done, (trial, source) in enumerate(zip(trials, sources, strict=True), 1):
         random = np.random.default_rng([seed, zlib.crc32(f"{trial.subject}/{trial.file}".encode())])
         motion, real = Motion.of(trial), source != SYNTHETIC
-        recorded = [extract.of_blocks(trial.recording.blocks(), motion.impact)] if real else []
         varied = _variations(
-            motion.unheld(), copies if real else copies // 3 + 1, recorded, extract, random
+            motion.unheld(), copies if real else copies // 3 + 1, real, extract, random
         )
+        recorded = [extract.of_blocks(trial.recording.blocks(), motion.impact)] if real else []
         examples = [*map(extract, varied), *(part for each in recorded for part in _pieces(each))]
         corpus.fitted.append([_thinned(each) for each in examples])
         corpus.recorded.append(recorded)
@@ -91,14 +90,10 @@ def build_corpus(
 
 
 def _variations(
-    motion: Motion,
-    copies: int,
-    recorded: list[Example],
-    extract: Extractor,
-    random: np.random.Generator,
+    motion: Motion, copies: int, real: bool, extract: Extractor, random: np.random.Generator
 ) -> Iterator[Motion]:
     """Some real activities are hurried, which brings them closer to falls."""
-    up = extract.up(motion) if recorded else None
+    up = extract.up(motion) if real else None
     for number, stretch in enumerate(stretches(motion, copies, random)):
         copy, mildly = motion.cut(stretch.start, stretch.stop), number % 3 == 2
         if up is not None and not mildly and len(copy) > 2 and random.random() < _PACED_SHARE:
@@ -107,21 +102,6 @@ def _variations(
         if copy.impact is None and random.random() < _BACKWARDS_SHARE:
             copy = copy.backwards()
         yield vary(copy, random, mildly)
-    if up is not None and motion.impact is None and (lowering := _lowering(recorded[0])):
-        for number in range(copies // 2 + 1):
-            yield vary(hurried(motion, up, *lowering, random), random, number % 2 == 0)
-
-
-def _lowering(example: Example) -> tuple[int, float] | None:
-    """The end and top speed of the deepest descent, if it is a sitting or lying down."""
-    if not len(example.samples):
-        return None
-    drop, speed, activity = example.inputs[:, columns_of(["drop", "speed", "activity_128"])].T / ONE
-    end = drop.argmax()
-    if drop[end] < _LEAST_DROP or activity[end] > _MOST_ACTIVITY_G:
-        return None
-    near = abs(example.samples - example.samples[end]) < units.RATE_HZ
-    return int(example.samples[end]), float(speed[near].max())
 
 
 def _pieces(example: Example) -> list[Example]:

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 from softfall.errors import InputError
 from softfall.fitting.airbag.corpus import Corpus, Mask
 from softfall.fitting.airbag.examples import Example, columns_of, gated
-from softfall.fitting.airbag.recipe import Recipe
+from softfall.fitting.airbag.recipe import FULL, Recipe
 from softfall.fitting.airbag.weights import to_model
-from softfall.fitting.bags import Bags, Rows, descend
-from softfall.fitting.descent import Scale
+from softfall.fitting.bags import Bags, Rows, descend, score_rows
+from softfall.fitting.descent import Floats, Scale
 from softfall.fitting.sources import SYNTHETIC, balanced, fitted_on
 from softfall.profiles.anchors import Anchors
 from softfall.profiles.learned import THRESHOLD_LIMIT, LearnedProfile
@@ -22,7 +22,6 @@ from softfall.sim.motion import HANDLINGS
 # Samples before the impact: too early, the earliest wanted, in time, and the latest wanted.
 _LEADS = np.array([110, 70, 20.5, 2.5])
 
-_TEACHER = (96, 32)  # too wide for a board, and better for it
 _SYNTHETIC_COPIES_FEWER = 2
 _ANCHORS = 2000
 _CALM_ANCHORS = 400
@@ -41,10 +40,10 @@ def fit_profile(corpus: Corpus, chosen: Mask, recipe: Recipe, seed: int) -> Lear
     random = np.random.default_rng(seed)
     with threadpool_limits(1):  # The matrices are too small to share out.
         bags = _bags(corpus, real, recipe)
+        taught = _taught(corpus, real, bags, recipe, seed) if recipe.teachers else None
+        bags = bags.narrowed(columns_of(recipe.inputs))
         scale, typical = _scale(bags), bags.rows[np.repeat(bags.wanted == 0, bags.sizes)][::16]
-        brief = replace(recipe, rounds=recipe.rounds * 2 // 3 + 1)
-        teachers = [descend(bags, scale, _TEACHER, brief, random) for _ in range(recipe.teachers)]
-        layers = descend(bags, scale, recipe.hidden, recipe, random, teachers)
+        layers = descend(bags, scale, recipe.hidden, recipe, random, taught)
         typical = np.rint(typical.sum(axis=0) / max(len(typical), 1)).astype(int).tolist()
         model = to_model(layers, scale, recipe.inputs, typical)
         threshold = recipe.threshold
@@ -81,8 +80,7 @@ def _bags(corpus: Corpus, real: Mask, recipe: Recipe) -> Bags:
     ]
     if not any(wanted for _, wanted, _ in bags):
         raise InputError("no fall to learn from has a descent before its impact; check labels")
-    whole = Bags.of(bags)
-    return replace(whole, rows=whole.rows.take(columns_of(recipe.inputs), axis=1))
+    return Bags.of(bags)
 
 
 def _split(example: Example, recipe: Recipe) -> Iterator[tuple[Rows, bool, float]]:
@@ -98,6 +96,22 @@ def _split(example: Example, recipe: Recipe) -> Iterator[tuple[Rows, bool, float
 def _scale(bags: Bags) -> Scale:
     """That of falls: a tossed belt's inputs are far wider, and say little of what matters."""
     return Scale.of(bags.rows[np.flatnonzero(np.repeat(bags.wanted, bags.sizes))[::5]])
+
+
+def _taught(corpus: Corpus, real: Mask, bags: Bags, recipe: Recipe, seed: int) -> Floats:
+    """The mean score of several networks, in which the whims of each one's seed cancel."""
+    own = {name: getattr(FULL, name) for name in ("inputs", "hidden", "weight_decay", "threshold")}
+    short = replace(recipe, steps=recipe.steps // 2 + 1, **own)
+    bags = bags.narrowed(columns_of(short.inputs))
+    key = real.tobytes(), short, seed
+    if key not in corpus.teachers:
+        scale, random = _scale(bags), np.random.default_rng([seed, 1])
+        corpus.teachers[key] = [
+            scale.folded(descend(bags, scale, short.hidden, short, random))
+            for _ in range(short.teachers)
+        ]
+    every = np.arange(len(bags.rows))
+    return np.mean([score_rows(each, bags.rows, every) for each in corpus.teachers[key]], axis=0)
 
 
 def _peaks(corpus: Corpus, chosen: Mask, model: Model) -> Rows:

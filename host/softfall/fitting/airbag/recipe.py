@@ -17,10 +17,10 @@ class Recipe:
     hidden: tuple[int, ...] = (40, 16)
     copies: int = 15
     """Random variations of each trial to fit on. Every third is mild."""
-    rounds: int = 7
+    rounds: int = 8
     """Searches for the hardest samples, with ``steps`` of descent after each."""
-    steps: int = 1200
-    weight_decay: float = 0.13
+    steps: int = 1400
+    weight_decay: float = 0.2
     input_noise: float = 0.05
     """In standard deviations of each input."""
     doubt: float = 0.4
@@ -36,29 +36,26 @@ class Recipe:
     """If given, the threshold lets this share of the training activities fire instead."""
     threshold: float = 0.0
     """Chosen on left-out data sets. Training subjects always look quieter than strangers do."""
-    handling_weight: float = 2.4
-    daily_weight: float = 12
+    handling_weight: float = 1.8
+    daily_weight: float = 8
     """The worth of a trial from a data set with no falls."""
-    sway: float = 0.15
+    sway: float = 0.13
     """The share of the difference between two falls' inputs that is added to each sample's."""
-    teachers: int = 2
-    """So many wider networks are fitted first, and this one is drawn to their mean score."""
+    teachers: int = 3
+    """So many other networks are fitted first, and this one is drawn to their mean score."""
 
 
 FULL = Recipe()
 
 LITE = Recipe(
-    # What is left when a wide network's inputs go one by one, those that the rest predict first.
     inputs=(
-        *("turn_4_x", "turn_4_length", "turn_16_length", "turn_256_x", "turn_256_y", "turn_256_z"),
-        *("spin_4_z", "yaw_size_4", "drift_64_x", "drift_64_y", "drift_64_length", "speed_128"),
-        *("descent_16", "down_acc_2", "lightness_16", "sway_128", "topple_8", "shake_16"),
-        *("top_rise_256", "top_force_128"),
+        *("pose_x", "pose_y", "pose_z", "turn_16_x", "turn_16_length", "turn_64_x", "turn_64_y"),
+        *("turn_256_x", "turn_256_length", "yaw_size_16", "push_8_x", "drift_32_x", "topple_32"),
+        *("drift_32_length", "speed", "speed_32", "drop", "down_acc_2", "down_acc_8"),
+        *("lightness_16", "top_rise_64", "activity_128", "shake_16", "sway_128"),
     ),
     hidden=(16, 8),
-    weight_decay=0.03,
-    handling_weight=3.5,
-    sway=0.08,
-    teachers=0,
+    weight_decay=0.05,
+    threshold=0.75,
 )
 """Small enough to run as bytecode on an RP2040."""

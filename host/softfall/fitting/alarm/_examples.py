@@ -17,7 +17,7 @@ from softfall.recordings.recording import Block, Trial
 from softfall_firmware.core.impact import blocks, settings, wear
 from softfall_firmware.core.impact import slots as at
 
-_COPIES = 12
+_COPIES = 8
 
 # Samples from the impact to the end of a look.
 _SOONEST = 40

@@ -1,4 +1,4 @@
-"""Fitting the alarm's network: its weights on everybody, and a threshold from unseen subjects."""
+"""Fitting the alarm's network: four small ones averaged, and a threshold from unseen subjects."""
 
 from collections.abc import Sequence
 
@@ -25,24 +25,22 @@ from softfall.recordings.recording import Trial
 from softfall.sim import motion
 from softfall_firmware.core.impact import settings
 
-_FOLDS = 3
+_MEMBERS = 4
 _RECIPE = Recipe(
-    hidden=(16,),
+    hidden=(8,),
     rounds=4,
-    steps=2000,
+    steps=900,
     weight_decay=0.1,
     input_noise=0.08,
-    sway=0.1,
+    sway=0.05,
     doubt=0.3,
     activity_weight=2,
     synthetic_weight=0.3,
     balance=0.5,
-    daily_weight=15,
-    handling_weight=0.7,
+    daily_weight=5,
 )
 _SYNTHETIC_SEEDS = 40
 _FEWEST_FALLS = 100
-_RECORDED_WORTH = 2  # beside a disturbed copy
 _FALSE_ALARM_COST = 4.0  # a point of specificity is worth so many points of sensitivity
 
 
@@ -60,53 +58,49 @@ class NetworkFitter:
         self._sources = sources
         self._seed = seed
         self._bags = gather(start, trials, seed, progress)
-        self._synthetic: list[tuple[Bag, float]] = []
+        self._synthetic: list[Bag] = []
 
     def fit(self, chosen: NDArray[np.bool_]) -> tuple[NetworkProfile, list[str]]:
         trials = [trial for trial, use in zip(self._trials, chosen, strict=True) if use]
         bags = [bag for bag in self._bags if chosen[bag.trial]]
         falls = [trial.subject for trial in trials if trial.fall]
-        if min(len(falls), len(trials) - len(falls)) < _FEWEST_FALLS or len(set(falls)) < _FOLDS:
+        if min(len(falls), len(trials) - len(falls)) < _FEWEST_FALLS or len(set(falls)) < _MEMBERS:
             return self._move_threshold([bag for bag in bags if bag.as_recorded])
 
-        group_of = deal_subjects([(t.subject, t.fall) for t in trials], _FOLDS, self._seed)
+        group_of = deal_subjects([(t.subject, t.fall) for t in trials], _MEMBERS, self._seed)
         fell = np.array([trial.fall for trial in trials])
         worth = balanced(self._sources[chosen], fell, _RECIPE.balance, _RECIPE.daily_weight)
-
-        def train(left_out: int | None) -> Layers:
-            real = [
-                (bag, worth[self._sources[bag.trial]] * (_RECORDED_WORTH if bag.as_recorded else 1))
-                for bag in bags
-                if fold_of(bag) != left_out
-            ]
+        synthetic = [(bag, _RECIPE.synthetic_weight) for bag in self._synthetic_bags()]
+        members, unseen = [], []
+        for member in range(_MEMBERS):
+            held = np.array([group_of.get(t.subject) == member for t in self._trials])
+            seen = [(bag, worth[self._sources[bag.trial]]) for bag in bags if not held[bag.trial]]
             with threadpool_limits(1):
-                return _train(real + self._synthetic_bags(), np.random.default_rng(self._seed))
-
-        def fold_of(bag: Bag) -> int:
-            return group_of[self._trials[bag.trial].subject]
-
-        network, parts = train(None), [train(fold) for fold in range(_FOLDS)]
-        unseen = [(_highest(parts[fold_of(bag)], bag), bag.fall) for bag in bags if bag.as_recorded]
+                members.append(
+                    _train(seen + synthetic, np.random.default_rng([self._seed, member]))
+                )
+            unseen += [
+                (_highest(members[-1], bag), bag.fall)
+                for bag in bags
+                if held[bag.trial] and bag.as_recorded
+            ]
         threshold = _best_threshold(unseen, near=0)
         update = {
-            "units": _units(network),
-            "bias": round(float(network[-1][1][0]), 3),
+            "units": [unit for member in members for unit in _units(member)],
+            "bias": round(float(np.mean([member[-1][1] for member in members])), 3),
             "threshold": threshold,
             "fitted_on": [],
         }
         return self._start.model_copy(update=update), [
-            f"Fitted {_RECIPE.hidden[0]} units on {len(falls)} falls, "
+            f"Fitted {_MEMBERS * _RECIPE.hidden[0]} units on {len(falls)} falls, "
             f"{len(trials) - len(falls)} activities and synthetic motion.",
-            f"The threshold, {threshold:g}, comes from fits that had not seen the subjects.",
+            f"The threshold, {threshold:g}, comes from subjects that each part was not fitted on.",
         ]
 
-    def _synthetic_bags(self) -> list[tuple[Bag, float]]:
+    def _synthetic_bags(self) -> list[Bag]:
         if not self._synthetic:
             trials = synthetic_trials(motion.KINDS, _SYNTHETIC_SEEDS, self._seed)
-            for bag in gather(self._start, trials, self._seed, silent):
-                handled = trials[bag.trial].activity in motion.HANDLINGS
-                weight = _RECIPE.handling_weight if handled else _RECIPE.synthetic_weight
-                self._synthetic.append((bag, weight))
+            self._synthetic = gather(self._start, trials, self._seed, silent)
         return self._synthetic
 
     def _move_threshold(self, bags: list[Bag]) -> tuple[NetworkProfile, list[str]]:
@@ -115,7 +109,7 @@ class NetworkFitter:
         scored = [(_highest(network, bag), bag.fall) for bag in bags]
         threshold = _best_threshold(scored, near=start.threshold)
         notes = [
-            f"A new network needs {_FEWEST_FALLS} falls by {_FOLDS} subjects and as many "
+            f"A new network needs {_FEWEST_FALLS} falls by {_MEMBERS} subjects and as many "
             f"activities, so that of {start.name} is kept.",
             f"The threshold goes from {start.threshold:g} to {threshold:g}.",
         ]
@@ -163,13 +157,10 @@ def _layers(profile: NetworkProfile) -> Layers:
     ]
 
 
-def _units(layers: Layers) -> list[Unit]:
-    """A unit whose output is too large for the kernel is given larger weights instead."""
-    (weights, biases), (outputs, _) = layers
-    gain = np.maximum(abs(outputs[:, 0]) / LARGEST_OUTPUT, 1)
-    weights, biases, outputs = weights * gain, biases * gain, outputs / gain[:, None]
+def _units(member: Layers) -> list[Unit]:
+    (weights, biases), (outputs, _) = member
     weights = np.clip(weights.astype(float) * INPUT_ONE, -LARGEST_WEIGHT, LARGEST_WEIGHT).round(2)
-    outputs = np.clip(outputs[:, 0], -LARGEST_OUTPUT, LARGEST_OUTPUT)
+    outputs = np.clip(outputs[:, 0] / _MEMBERS, -LARGEST_OUTPUT, LARGEST_OUTPUT)
     return [
         Unit(bias=round(float(bias), 3), output=round(float(output), 3), weights=own.tolist())
         for own, bias, output in zip(weights.T, biases, outputs, strict=True)
