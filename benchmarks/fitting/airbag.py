@@ -35,7 +35,7 @@ FIGURES = ("protected_pct", "sensitivity_pct", "specificity_pct", "false_fires_p
 WITH_FALLS = ("sisfall", "fallalld", "SFU", "UMAFall")
 LARGE = WITH_FALLS[:2]
 LEFT_OUT_SPECIFICITY_PCT = 98
-SHIFTS = [quarter / 4 for quarter in range(-12, 25)]
+SHIFTS = [quarter / 4 for quarter in range(25)]
 
 
 def cell(figures: Figures, name: str) -> str:
@@ -82,7 +82,7 @@ def handled(profiles: dict[str, Profile]) -> None:
 
 
 def left_out(corpus: Corpus, recipe: Recipe) -> HeldOut:
-    """With the lowest threshold at which each large set is quiet enough when it is left out."""
+    """With the threshold raised until each large set is quiet enough when it is left out."""
     ways = splits.by_dataset(corpus)
     profiles = [fit_profile(corpus, split.fit, recipe, SEED) for split in ways]
     large = [index for index, split in enumerate(ways) if source_of(corpus, split) in LARGE]

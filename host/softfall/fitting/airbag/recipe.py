@@ -48,14 +48,18 @@ class Recipe:
 FULL = Recipe()
 
 LITE = Recipe(
+    # What is left when a wide network's inputs go one by one, those that the rest predict first.
     inputs=(
-        *("pose_x", "pose_y", "pose_z", "turn_16_x", "turn_16_length", "turn_64_x", "turn_64_y"),
-        *("turn_256_x", "turn_256_length", "yaw_size_16", "push_8_x", "drift_32_x", "topple_32"),
-        *("drift_32_length", "speed", "speed_32", "drop", "down_acc_2", "down_acc_8"),
-        *("lightness_16", "top_rise_64", "activity_128", "shake_16", "sway_128"),
+        *("turn_4_x", "turn_4_length", "turn_16_length", "turn_256_x", "turn_256_y", "turn_256_z"),
+        *("spin_4_z", "yaw_size_4", "drift_64_x", "drift_64_y", "drift_64_length", "speed_128"),
+        *("descent_16", "down_acc_2", "lightness_16", "sway_128", "topple_8", "shake_16"),
+        *("top_rise_256", "top_force_128"),
     ),
     hidden=(16, 8),
-    weight_decay=0.05,
-    threshold=0.75,
+    weight_decay=0.03,
+    threshold=1.0,
+    handling_weight=4,
+    sway=0.08,
+    teachers=0,
 )
 """Small enough to run as bytecode on an RP2040."""
