@@ -142,6 +142,12 @@ class Belt:
             self.log.mark("fire" if blocked else "pulse")
         if self.wear and not self.on_bench:
             self.wear.fired()
+        try:
+            self._open_event(blocked, installed, box)
+        except MemoryError as error:  # a reset now would miss the impact
+            self.health.storage_failed(error)
+
+    def _open_event(self, blocked: int, installed: Installation, box: BlackBox) -> None:
         head = {
             "boot": self.health.journal.boot,
             "time": self.clock.stamp(),
@@ -174,7 +180,7 @@ class Belt:
                 self.box.flush()
             if self.wear:  # a sensor that has stopped must not wait for a write
                 self.wear.flush(self.on_bench, self.intake.times is not None)
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             self.health.storage_failed(error)
 
     def reload(self) -> None:

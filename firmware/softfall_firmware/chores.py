@@ -108,7 +108,7 @@ class Chores:
         if box is not None and box.busy and (port.ticks_ms() - now_ms) & TICKS_MASK < _ERASE_MS:
             try:
                 box.work()
-            except OSError as error:
+            except (OSError, MemoryError) as error:
                 health.storage_failed(error)
 
     def _log_wear(self) -> None:
@@ -116,7 +116,7 @@ class Chores:
         if belt.wear is not None and belt.wear.tend(belt.on_bench):
             try:
                 belt.wear.save()
-            except OSError as error:
+            except (OSError, MemoryError) as error:
                 belt.health.storage_failed(error)
 
     def _read_battery(self) -> None:

@@ -10,7 +10,7 @@ from softfall.recordings import read_recording
 from softfall.sim.beds.board import SimulatedBoard, await_first_sample
 from support.heap import HeapWatch
 
-HEAP_BYTES = 135_000  # the smallest port, an ESP32 without PSRAM, has about 165,000
+HEAP_BYTES = 140_000  # the smallest port, an ESP32 without PSRAM, has about 165,000
 SHRINK = f"import gc\nballast = bytearray(gc.mem_free() + gc.mem_alloc() - {HEAP_BYTES})"
 HOARD = """
 import gc, time

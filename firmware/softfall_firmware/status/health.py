@@ -64,7 +64,7 @@ class Health:
             self.journal.note(self._count(), faults)
             self.busy = True
 
-    def storage_failed(self, error: OSError) -> None:
+    def storage_failed(self, error: Exception) -> None:
         self.set(STORAGE, True, "storage: %r" % error)
         self._retry_ms = _STORAGE_RETRY_MS
         if error.args and error.args[0] == _NO_SPACE:

@@ -147,13 +147,13 @@ class BlackBox:
             memory[_STATES + word] = 0
 
     def work(self) -> None:
-        """While ``busy``: make at most one write. An OSError costs the event, and nothing else."""
+        """While ``busy``: make at most one write. A failure costs the event, and nothing else."""
         if self._writing is not None:
             try:
                 next(self._writing)
             except StopIteration:
                 self._head = self._writing = None
-            except OSError:
+            except (OSError, MemoryError):
                 self._abandon()
                 raise
         elif self._awaiting:

@@ -144,6 +144,17 @@ def test_a_full_disk_gives_up_an_old_event_for_the_latch():
     assert board.request("status")["state"] == "spent"
 
 
+@pytest.mark.parametrize("step", ["mark", "recent"])
+def test_a_full_heap_costs_the_event_and_no_reset(step, monkeypatch):
+    def full(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(f"softfall_firmware.storage.black_box.BlackBox.{step}", full)
+    status = played(rig.fall()[-1000:]).request("status")
+    assert (status["spent"], status["boot"], status["lost"], status["events"]) == (True, 1, 0, 0)
+    assert ["storage"] in [faults for *_, faults in status["journal"]]
+
+
 def test_slow_flash_loses_no_sample():
     board = rig.board(rig.fall()[900:], rig.files("jung2020", "softfall-alarm"), who_am_i=0x70)
     board.port.write_ms = 80
