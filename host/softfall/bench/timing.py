@@ -25,8 +25,8 @@ _WARM_SAMPLES = 16
 _PROBE_PIN = 22
 _PROBE_SAMPLES = 8
 _GRACE_S = 2.0
-_SLEEP_POLL_S = 0.001
-_SLEEP_POLLS = 30
+_SLEEP_POLL_S = 0.0001
+_SLEEP_POLLS = 500
 
 # The firmware is as flashed. An edge on a spare pin has the runtime report its heap.
 _BOOT = f"""
@@ -120,12 +120,15 @@ def time_firmware(
                 raise CheckFailed(f"the firmware stopped reading at sample {board.samples_read}")
 
         def read_heap(level: bool) -> int:
-            # Between samples: a running bytecode kernel borrows its frame from the heap.
+            # As a sleep begins: a running bytecode kernel borrows its frame from the heap.
+            was_asleep = True
             for _ in range(_SLEEP_POLLS):
                 awake_s = pico.busy_s
                 board.run_for(_SLEEP_POLL_S)
-                if pico.busy_s - awake_s < _SLEEP_POLL_S / 10:
+                asleep = pico.busy_s - awake_s < _SLEEP_POLL_S / 10
+                if asleep and not was_asleep:
                     break
+                was_asleep = asleep
             count = len(readings)
             pico.drive(_PROBE_PIN, level)
             if not board.run_until(lambda: len(readings) > count, _GRACE_S):

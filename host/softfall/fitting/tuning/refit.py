@@ -18,13 +18,13 @@ Rows = NDArray[np.int16]
 LIKE_A_FALL = "it scores like a fall, and the wearer did nothing else like it"
 TOO_DEAR = "it is too like the falls to be removed cheaply"
 
-_STEPS = 120
+_STEPS = 250
 _RATE = 0.003
 _BATCH = 128
 _MARGIN = 4.0  # how far below the threshold the wearer's rows are pushed
 _MOST_PUSH = 2.0  # on one row, so that no outlier takes the fit over
-_NOISE = 0.15  # in spreads of each input
-_SWAY = 0.28  # of the difference between two falls: tomorrow's try differs as bodies do
+_NOISE = 0.25  # in spreads of each input
+_SWAY = 0.36  # of the difference between two falls: tomorrow's try differs as bodies do
 _STRENGTHS = (1.0, 0.7, 0.45, 0.25)  # of the margin and the sway
 _FALL_LIKE_PCT = 40  # of the protected anchors score lower
 _DROPPED_SHARE = 0.25  # of the close calls, each time that a fit costs too much
