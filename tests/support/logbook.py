@@ -24,10 +24,12 @@ class Logbook:
         self.state[to.SCORE] = -32767
         self.installed = SimpleNamespace(
             airbag=SimpleNamespace(
-                kernel=program.kernel, params=program.params.tolist(), state=self.state
+                kernel=program.kernel,
+                params=program.params.tolist(),
+                state=self.state,
+                crc=params_crc(program.params),
             ),
             impact=SimpleNamespace(state={WORN: 1}),
-            program_crc=params_crc(program.params),
         )
         self.storage = SimStorage({}, lambda: None)
         self.boot, self.started_s = 0, None

@@ -13,6 +13,7 @@ _NS_PER_FRAME = 1_000_000
 _FRAME_MASK = 0x7FF
 _SUSPEND_AFTER_NS = 3 * _NS_PER_FRAME
 _RECOVERY_NS = 10 * _NS_PER_FRAME
+_PATIENCE_NS = 2000 * _NS_PER_FRAME
 
 
 class UsbHost:
@@ -40,11 +41,13 @@ class UsbHost:
         # Spoken to at once after a bus reset, CircuitPython misses it and never comes up.
         self._recovery = mcu.clock.create_alarm(controller.on_reset_received)
         controller.on_reset_received = lambda: self._recovery.schedule(_RECOVERY_NS)
+        self._retry = mcu.clock.create_alarm(self._enumerate_again)
 
     def forget(self) -> None:
         """The chip has been reset."""
         self._room, self._untaken = 0, None
         self._recovery.cancel()
+        self._retry.cancel()
         self._line.to_chip.clear()
 
     def become(self, host: Host) -> None:
@@ -73,6 +76,13 @@ class UsbHost:
     def _enumerate(self) -> None:
         if self._host.awake:
             self._usb.reset_device()
+            self._retry.schedule(_PATIENCE_NS)
+
+    def _enumerate_again(self) -> None:
+        """A runtime that is busy compiling misses the first try, and real hosts make several."""
+        if not self._cdc._initialized:
+            self._cdc._on_controller_reset()
+            self._enumerate()
 
     def _signal(self, event: int) -> None:
         self._usb._sie_status |= event
