@@ -42,7 +42,7 @@ def test_a_presets_anchors_are_falls_and_stay_off_the_board(name):
         (lambda d: d["anchors"].update(steps="4 4"), "other inputs"),
         (lambda d: d.update(generation=1), "cannot use"),
         (lambda d: d.update(generation=1, any={}), "needs generation = 2"),
-        (lambda d: d["model"]["layers"][0]["rows"].__setitem__(0, "0 16384" + " 0" * 23), "share"),
+        (lambda d: d["model"]["layers"][0]["rows"].__setitem__(0, "0 16384" + " 0" * 19), "share"),
     ],
 )
 def test_what_a_kernel_could_not_run_is_refused(change, cause):
