@@ -80,17 +80,13 @@ def test_no_moment_of_an_alarm_or_a_download_is_a_bad_one_to_leave(host, micropy
 
 
 @pytest.mark.slow
-def test_circuitpython_stores_a_fall_with_no_sample_lost_and_survives_ctrl_c(circuitpython_image, fall):
+def test_circuitpython_stores_a_fall_without_a_stall_and_survives_ctrl_c(circuitpython_image, fall):
     with belt(circuitpython_image, "pico-circuitpython", None, fall) as board:
         assert board.run_until(lambda: board.finished, 10)
         board.run_for(7)
         waited_s = board.sensor.longest_wait_s
         assert len(board.edges) == 2 and b"$SF1 A " in board.chip.console.take()
-        status = board.device().status()
-        assert (status.boot, status.lost, status.faults) == (1, 0, [])
-        # Spent, and calling five times a second, it may fall behind for a moment.
-        for _, sample, faults in status.journal:
-            assert set(faults) <= {"stall"} and sample > board.edges[0].sample
+        assert_none_lost(board)
         board.chip.console.send(b"\x03")
         board.run_for(1)
         read = board.mpu.delivered
