@@ -22,6 +22,20 @@ with open("kept", "w") as file:
     json.dump([churn(500), 7**90 // -(3**40), math.atan2(-3.5, 1.25) ** 3], file)
 print(binascii.hexlify(hashlib.sha256(open("kept").read()).digest()), time.ticks_us())
 """
+NAP = """
+import machine, micropython, time
+@micropython.asm_thumb
+def nap():
+    wfi()
+time.sleep_ms(200)
+machine.Timer(period=1, mode=machine.Timer.ONE_SHOT, callback=lambda _: None)
+state, start = machine.disable_irq(), time.ticks_us()
+while time.ticks_us() - start < 3000:
+    pass
+nap()
+machine.enable_irq(state)
+print("woke")
+"""
 SAMPLES = np.zeros((5, 7), np.int16)
 NO_STATE = np.empty(0, np.int32)
 
@@ -42,6 +56,12 @@ def test_the_fast_lane_changes_nothing(micropython_image):
         ends.append((pico.console.take(), pico.busy_s, pico.read_files(), memory))
     assert ends[0] == ends[1]
     assert b">>>" in ends[0][0] and b"Error" not in ends[0][0] and "kept" in ends[0][2]
+
+
+def test_the_core_does_not_sleep_on_an_interrupt_that_came_while_it_was_masked(micropython_image):
+    pico = Pico(micropython_image, {"main.py": NAP})
+    pico.run_for(0.6)
+    assert b"woke" in pico.console.take()
 
 
 def test_each_fast_instruction_does_what_rp2040py_does():

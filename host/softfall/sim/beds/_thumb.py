@@ -319,7 +319,10 @@ def execute(batch: Any) -> None:
     rom, flash, ram = (np.frombuffer(part, np.uint8) for part in (mcu.bootrom, mcu.flash, mcu.sram))
     while not batch.stopped and pio0.stopped and pio1.stopped:
         if core.waiting:
-            clock.tick(clock.nanos_to_next_alarm)
+            # rp2040py sleeps through an interrupt that was pending, but masked, before the WFI.
+            core.waiting = not core.pending_interrupts & core.enabled_interrupts
+            if core.waiting:
+                clock.tick(clock.nanos_to_next_alarm)
             continue
         if not core.interrupts_updated:
             limit = clock.nanos_to_next_alarm / _NS_PER_CYCLE

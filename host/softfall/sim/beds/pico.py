@@ -54,7 +54,7 @@ class Pico(Chip):
     """``files`` are in flash from the start; with none, the runtime formats it as it boots."""
 
     fast_lane = True
-    """Switched off, rp2040py runs every instruction itself: the same result, only slower."""
+    """Switched off, rp2040py runs every instruction itself: slower, and it can oversleep."""
 
     def __init__(self, image: Path | None = None, files: Files | None = None) -> None:
         super().__init__()
