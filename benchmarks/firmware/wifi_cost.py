@@ -92,7 +92,7 @@ print("RESULT", json.dumps([sorted(worst.items(), key=lambda row: row[1]), heap]
 
 
 def main() -> None:
-    files = installation_files("pico-w", wearable=_WEARABLE, wifi=_WIFI)
+    files = installation_files("pico-w", form="named", wearable=_WEARABLE, wifi=_WIFI)
     manifest = records.unseal_json(files[records.MANIFEST])
     del manifest["files"]["main.py"]
     files |= {"main.py": _GUEST.encode(), records.MANIFEST: records.seal_json(manifest)}

@@ -23,7 +23,8 @@ from support.handlings import KINDS, handlings
 
 SEED = 0
 SOURCE = "Fitted on eight public data sets and synthetic motion; docs/model-card.md credits each"
-RECIPES = {"softfall": FULL, "softfall-lite": LITE}
+# Each search for a threshold starts from its recipe's, and lite must also keep handlings quiet.
+RECIPES = {"softfall": FULL, "softfall-lite": replace(LITE, threshold=1.0)}
 # Each preset's network, its threshold relative to the recipe's, and its description.
 PRESETS = {
     "softfall": ("softfall", 0, "The default: a gate on the descent, then a small network."),

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 from typing import TYPE_CHECKING
 
-from softfall_firmware import faults
+from softfall_firmware import faults, records
 from softfall_firmware.compat import const
+from softfall_firmware.heap import collect, made_at_start
+from softfall_firmware.ports import FAILURES
 from softfall_firmware.sensor.fitness import Fitness
 from softfall_firmware.sensor.intake import Intake
 from softfall_firmware.status import indicator
@@ -30,8 +31,19 @@ if TYPE_CHECKING:
 
 WATCHDOG_MS = const(3000)  # longer than any bus's own timeout
 _ALARM_TRIES = const(3)
+_NEEDED_LATER = (
+    "board",
+    "live",
+    "pulse_ms",
+    "axes",
+    "accept_sensor",
+    "battery_pin",
+    "battery_low_mv",
+    "card",
+)
 
 
+@made_at_start
 class Belt:
     """With a damaged installation it has no detectors, and only shows that and answers."""
 
@@ -68,16 +80,17 @@ class Belt:
     def _load(self) -> None:
         storage, health = self.port.storage, self.health
         try:
-            installed = self._checked_installation()
+            installed, config = self._checked_installation()
         except (OSError, ValueError) as error:
             health.set(faults.INSTALL, True, str(error))
             return
-        self.installed, self.config = installed, installed.config
-        gc.collect()  # the ring needs 9 kB in one piece
+        self.installed, self.config = installed, config
+        self.load_calibration(installed)
+        collect()  # the ring needs 9 kB in one piece
         self.box = BlackBox(storage, installed.airbag, self.config["log_kb"] * 1024)
         self.wear = WearLog(storage, installed, health.journal.boot, self.count, self.clock.stamp)
-        self.load_calibration(installed)
         self._start_alarm(installed)
+        self.config = {key: config[key] for key in _NEEDED_LATER if key in config}
         if self.config.get("card"):
             try:
                 from softfall_firmware.storage.day_log import DayLog
@@ -86,22 +99,23 @@ class Belt:
             except MemoryError:
                 health.set(faults.CARD, True, "no memory for the day log")
 
-    def _checked_installation(self) -> Installation:
+    def _checked_installation(self) -> tuple[Installation, dict[str, Any]]:
         from softfall_firmware.sensor.answers import agree
         from softfall_firmware.storage.installation import load
 
         installed = load(self.port.storage)
         detectors = [each for each in (installed.airbag, installed.impact) if each]
         self.health.set(faults.ANSWERS, not agree(self.port.storage, detectors))
-        return installed
+        return installed, records.unseal_json(self.port.storage.read(records.CONFIG))
 
     def _start_alarm(self, installed: Installation) -> None:
         """A passing failure must not cost every alarm until the next start."""
         for tries_left in range(_ALARM_TRIES - 1, -1, -1):
-            gc.collect()
+            collect()
             try:
                 from softfall_firmware.alarm.call import Alarm
 
+                collect()
                 impact = installed.impact
                 self.alarm = Alarm(self.port, self.config, impact.state if impact else None)
                 self.alarm.link.on_clock = self.clock.set
@@ -169,7 +183,7 @@ class Belt:
             try:
                 latch.store(self.port)
                 self._latched = True
-            except OSError as error:
+            except FAILURES as error:
                 self.health.storage_failed(error)
 
     def flush(self) -> None:
@@ -180,7 +194,7 @@ class Belt:
                 self.box.flush()
             if self.wear:  # a sensor that has stopped must not wait for a write
                 self.wear.flush(self.on_bench, self.intake.times is not None)
-        except (OSError, MemoryError) as error:
+        except FAILURES as error:
             self.health.storage_failed(error)
 
     def reload(self) -> None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from softfall_firmware import faults
 from softfall_firmware.compat import const
 from softfall_firmware.console.commands import Console
-from softfall_firmware.ports import TICKS_MASK
+from softfall_firmware.heap import made_at_start
+from softfall_firmware.ports import FAILURES, TICKS_MASK
 from softfall_firmware.sensor.intake import SAMPLES_A_TURN
 from softfall_firmware.sensor.pace import PERIOD_MS
 from softfall_firmware.status.indicator import NOT_MINE
@@ -22,6 +23,7 @@ _BATTERY_EVERY_MS = const(2000)
 _BATTERY_RECOVERED_MV = const(100)
 
 
+@made_at_start
 class Chores:
     def __init__(self, belt: Belt) -> None:
         self._belt = belt
@@ -55,21 +57,24 @@ class Chores:
 
     def do(self) -> None:
         """The console at every call, and the rest about every 80 ms."""
-        now_ms = self._belt.port.ticks_ms()
+        belt = self._belt
+        now_ms = belt.port.ticks_ms()
         elapsed_ms = (now_ms - self._tended_ms) & TICKS_MASK
-        if elapsed_ms >= _SHORTEST_TURN_MS:
-            self._tended_ms = now_ms
-            self._tend(now_ms, elapsed_ms)
-        if self._belt.log is not None:
-            self._belt.log.step()
-        self.console.poll()
+        try:
+            if elapsed_ms >= _SHORTEST_TURN_MS:
+                self._tended_ms = now_ms
+                self._tend(now_ms, elapsed_ms)
+            if belt.log is not None:
+                belt.log.step()
+            self.console.poll()
+        except MemoryError as error:  # a reset would leave the wearer unprotected for seconds
+            belt.health.storage_failed(error)
 
     def _tend(self, now_ms: int, elapsed_ms: int) -> None:
         belt = self._belt  # one name a line: a tuple would be allocated
         port = belt.port
         gate = belt.gate
         health = belt.health
-        box = belt.box
         port.feed()
         gate.poll_switch()
         # The arm switch may also cut the coil's supply.
@@ -82,18 +87,12 @@ class Chores:
         if self._battery_in_ms <= 0:
             self._read_battery()
             belt.clock.tend()
-            self._log_wear()
         if belt.on_bench:
             self.console.bench.pass_time(elapsed_ms)
         if health.busy:
             health.work(elapsed_ms, belt.intake.times is not None)
             if not health.faults & faults.STORAGE:
                 belt.store_latch()
-        if port.backlog is not None and port.backlog.waiting:
-            try:
-                port.backlog.settle(belt.intake.sample, elapsed_ms, gate.spent or belt.on_bench)
-            except OSError as error:
-                health.storage_failed(error)
         if belt.air is not None:
             belt.air.turn(elapsed_ms)
         sound = NOT_MINE
@@ -104,20 +103,24 @@ class Chores:
             except Exception as error:
                 belt.alarm_failed(error)
         belt.indicator.show(state, health.faults, sound)
+        try:
+            self._store(now_ms, elapsed_ms)
+        except FAILURES as error:
+            health.storage_failed(error)
+
+    def _store(self, now_ms: int, elapsed_ms: int) -> None:
+        belt = self._belt
+        port = belt.port
+        box = belt.box
+        slow_turn = self._battery_in_ms == _BATTERY_EVERY_MS
+        if slow_turn and belt.wear is not None and belt.wear.tend(belt.on_bench):
+            belt.wear.save()
         # Two erases in one turn are a stall on some chips, and the event can wait a turn.
         if box is not None and box.busy and (port.ticks_ms() - now_ms) & TICKS_MASK < _ERASE_MS:
-            try:
-                box.work()
-            except (OSError, MemoryError) as error:
-                health.storage_failed(error)
-
-    def _log_wear(self) -> None:
-        belt = self._belt
-        if belt.wear is not None and belt.wear.tend(belt.on_bench):
-            try:
-                belt.wear.save()
-            except (OSError, MemoryError) as error:
-                belt.health.storage_failed(error)
+            box.work()
+        if port.backlog is not None and port.backlog.waiting:
+            idle = belt.gate.spent or belt.on_bench
+            port.backlog.settle(belt.intake.sample, elapsed_ms, idle, belt.intake.behind())
 
     def _read_battery(self) -> None:
         belt = self._belt

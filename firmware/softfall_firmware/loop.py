@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import gc
 from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
 from softfall_firmware.console import Stop
+from softfall_firmware.heap import collect, drop_constructors
 
 if TYPE_CHECKING:
     from softfall_firmware.app import App
@@ -59,10 +59,10 @@ class Supervisor:
         """It tries a few times only: resetting for ever would shut the host out."""
         while self._tries and not self.app:
             self._tries -= 1
-            gc.collect()  # what is kept would otherwise lie scattered among garbage
             try:
                 from softfall_firmware.app import App
 
+                collect()  # deeper in the stack, stale pointers would keep the import's litter
                 self.app = App(self._port)
             except Exception as error:
                 self._failure = error
@@ -103,4 +103,9 @@ class Supervisor:
 
 
 def supervise(port: Port) -> None:
-    Supervisor(port).run()
+    """A board's one run."""
+    supervisor = Supervisor(port)
+    drop_constructors()  # the port's, as the start needs the most room
+    if supervisor.run(0):  # the start alone, which may take several tries
+        drop_constructors()
+        supervisor.run()

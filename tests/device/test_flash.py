@@ -193,7 +193,7 @@ def test_the_firmware_builds_for_each_board(name):
     assert list(files)[-1] == records.MANIFEST
     manifest = records.unseal_json(files[records.MANIFEST])
     module = kernel_module(manifest["airbag"]["kernel"])
-    kernel = (flat_name(module) if board.arch else module).replace(".", "/")
+    kernel = flat_name(module).replace(".", "/")
     if board.arch:
         assert manifest["airbag"]["name"] == "softfall"
         assert files[f"{kernel}.mpy"][2] >> 2 == MPY_ARCHITECTURES[board.arch]

@@ -32,7 +32,7 @@ def only_late(): return 'lazy text'
 class Counter:
     _step = 10
     def __init__(self, start): self._total, self._seen = start, 0
-    def add(self, amount): return self._sum(amount) + getattr(self, '_' + 'step')
+    def add(self, amount): return self._sum(amount) + getattr(self, '_step')
     def _sum(self, amount): return self._total + amount * self._step
 """,
     "softfall_firmware/deep/late.py": """
@@ -51,9 +51,9 @@ def printed(folder, files):
     return run.stdout, run.stderr
 
 
-def linked(program):
-    bundles = link(program)
-    shorten(bundles.values())
+def linked(program, **options):
+    bundles = link(program, **options)
+    shorten(bundles, {"run"})
     return {f"{name.replace('.', '/')}.py": ast.unparse(tree) for name, tree in bundles.items()}
 
 
@@ -66,6 +66,46 @@ def test_a_linked_program_does_the_same_and_loads_late_what_it_loaded_late(tmp_p
         "softfall_firmware/deep_late.py"
     ]
     assert not any(word in text for text in files.values() for word in ("dead", "_total", "amount"))
+
+
+def test_a_bundle_in_pieces_does_the_same(tmp_path):
+    pieces = linked(PROGRAM, piece_bytes=1)
+    assert set(pieces) - set(linked(PROGRAM)) >= {"softfall_firmware/loop1.py"}
+    assert printed(tmp_path / "after", pieces) == printed(tmp_path / "before", PROGRAM)
+
+
+def test_names_that_meet_in_an_object_or_are_the_runtimes_stay_apart(tmp_path):
+    files = {
+        "main.py": PROGRAM["main.py"],
+        "softfall_firmware/loop.py": """
+import struct
+LIMIT = 7
+class Base:
+    def __init__(self): self.inherited = 1
+class Heir(Base):
+    def total(self):
+        self.own = 20
+        return self.own + self.inherited
+class Bare:
+    first, most = 5, LIMIT
+    def pack(self, number=LIMIT): return struct.pack('B', number).count(7)
+    def count(self): return self.first + self.most
+    alias = count
+class Other:
+    def __init__(self): self.given = 0
+def run():
+    bare = Bare()
+    bare.given = 300
+    try:
+        raise ValueError(LIMIT)
+    except ValueError as error:
+        found = [(lambda each: each + LIMIT)(each) for each in error.args]
+    return Heir().total(), bare.pack(), bare.alias(), bare.given, Other().given, found
+""",
+    }
+    assert printed(tmp_path / "before", files) == (b"(21, 1, 12, 300, 0, [14])\n", b"")
+    assert printed(tmp_path / "after", linked(files)) == printed(tmp_path / "before", files)
+    assert "inherited" not in linked(files)["softfall_firmware/loop.py"]
 
 
 def test_a_passing_bundle_is_freed_though_an_object_that_it_made_lives_on(tmp_path):

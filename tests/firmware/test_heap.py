@@ -10,7 +10,8 @@ from softfall.recordings import read_recording
 from softfall.sim.beds.board import SimulatedBoard, await_first_sample
 from support.heap import HeapWatch
 
-HEAP_BYTES = 140_000  # the smallest port, an ESP32 without PSRAM, has about 165,000
+HEAP_BYTES = 132_000  # the smallest port, an ESP32 without PSRAM, has about 165,000
+MOST_LIVE_BYTES = 120_000
 SHRINK = f"import gc\nballast = bytearray(gc.mem_free() + gc.mem_alloc() - {HEAP_BYTES})"
 HOARD = """
 import gc, time
@@ -56,3 +57,4 @@ def test_a_start_a_fall_its_alarm_and_a_download_fit_in_a_small_heap(
             f"In a heap of {HEAP_BYTES:,} bytes: {at_rest:,} live at rest, at most {at_start:,} in "
             f"the start, and {watch.peak_bytes - taken:,} with a fall, its alarm and a download"
         )
+        assert watch.peak_bytes - taken <= MOST_LIVE_BYTES

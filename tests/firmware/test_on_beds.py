@@ -49,7 +49,7 @@ def test_walking_loses_no_sample_and_allocates_only_for_heartbeats():
 
 
 def test_nothing_is_allocated_from_the_read_to_the_pin(micropython_image):
-    files = installation_files("pico", live=True)
+    files = installation_files("pico", live=True, form="named")
     manifest = records.unseal_json(files[records.MANIFEST])
     del manifest["files"]["main.py"]
     files |= {"main.py": WEIGH_THE_HEAP, records.MANIFEST: records.seal_json(manifest)}

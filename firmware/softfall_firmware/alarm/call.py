@@ -20,6 +20,7 @@ from softfall_firmware.alarm.messages import (
 )
 from softfall_firmware.compat import const
 from softfall_firmware.faults import ALARM as ALARM_FAULT
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports import TICKS_MASK
 from softfall_firmware.status.indicator import DISARMED, NOT_MINE, SILENT, SOUND, WALKED
 
@@ -55,6 +56,7 @@ _CALLING_ON_MS = const(160)
 _CONFIRMED_MS = const(1000)
 
 
+@made_at_start
 class Alarm:
     """The alarm logic of one wearable. Only ``tick`` and the constructor write flash.
 

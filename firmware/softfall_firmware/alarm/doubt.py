@@ -7,6 +7,7 @@ from softfall_firmware.alarm import motion
 from softfall_firmware.alarm.motion import DROPPED, FIRED, KNOCKED, LASTING, LYING, SIGNS, VIOLENT
 from softfall_firmware.compat import const
 from softfall_firmware.core.impact import wear
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.records import zeros
 
 TYPE_CHECKING = False
@@ -37,6 +38,7 @@ _BLIND_MS = const(500)  # a sensor that can be restarted is back by then
 _FORGOTTEN_MS = const(30000)  # after so long a gap, the posture before it says nothing
 
 
+@made_at_start
 class Doubt:
     """``detector`` is the post-impact detector's state. Without one, no fall is ever suspected.
 

@@ -18,6 +18,7 @@ from softfall_firmware.alarm.messages import (
     STILL_DOWN,
 )
 from softfall_firmware.compat import const
+from softfall_firmware.heap import made_at_start
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _CANCELLED_WATCH = const(2)
 _UP = const(motion.UPRIGHT | motion.WALKING)
 
 
+@made_at_start
 class Incident:
     """``level`` says how sure it is, and from DOUBTFUL on the cancel window is open.
 

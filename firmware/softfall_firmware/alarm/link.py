@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import os
 import struct
-from binascii import b2a_base64, hexlify, unhexlify
+from binascii import hexlify, unhexlify
 
 from softfall_firmware import frames
 from softfall_firmware.alarm.messages import (
@@ -24,7 +24,6 @@ from softfall_firmware.alarm.messages import (
     HEARTBEAT_BODY,
     ID_BYTES,
     LAST_SEQUENCE,
-    MOST_LINE_BYTES,
     NOTED,
     STORED,
     WIDE_HEARTBEAT,
@@ -36,12 +35,14 @@ from softfall_firmware.alarm.messages import (
     to_line,
 )
 from softfall_firmware.compat import const
+from softfall_firmware.heap import made_at_start
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from softfall_firmware.alarm.sieve import Sieve
     from softfall_firmware.ports import Stream
 
 MOST_WAITING = const(8)
@@ -53,8 +54,6 @@ _QUICK_TRIES = const(10)
 _SLOW_FACTOR = const(5)
 _NOTICE_TRIES = const(20)  # the first stations never answer one
 _CLOCK_EVERY_S = const(3600)
-_HEARD_BYTES = const(320)
-_MARK_AT = const(11)  # after "$SF1 A " and four characters
 _CLOCK_MASK = const(0x1FFFFFFF)  # seconds since boot stay a small int
 
 
@@ -65,32 +64,7 @@ def _random_bytes() -> bytes:
         return b""
 
 
-class Sieve:
-    """Picks one wearable's lines out of all that a radio hears, at a cost that no flood can raise.
-
-    The last three bytes of a device id are four whole base64 characters, at a fixed place.
-    """
-
-    def __init__(self, device: str, stream: Stream) -> None:
-        self.stream = stream
-        self._mark = b2a_base64(unhexlify(device)[1:]).strip()
-        self._heard = b""
-
-    def next_line(self) -> bytes | None:
-        data = self.stream.read()
-        if data:
-            self._heard = (self._heard + data)[-_HEARD_BYTES:]
-        heard = self._heard
-        at = heard.find(self._mark, _MARK_AT)
-        end = -1 if at < 0 else heard.find(b"\n", at)
-        if end < 0:
-            return None
-        self._heard = heard[end:]
-        start = at - _MARK_AT
-        whole = end - start <= MOST_LINE_BYTES and heard.rfind(b"$", start, end) == start
-        return heard[start:end] if whole else None
-
-
+@made_at_start
 class Link:
     """``waiting`` holds each unconfirmed alarm as its id and cause, the oldest first.
 
@@ -132,6 +106,8 @@ class Link:
 
     def attach(self, stream: Stream) -> None:
         """Send every line on this stream too, and look for replies in what it brings."""
+        from softfall_firmware.alarm.sieve import Sieve
+
         self._sieves.append(Sieve(self.device, stream))
 
     def hurry(self) -> None:

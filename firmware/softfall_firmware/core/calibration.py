@@ -58,21 +58,12 @@ def _mix(table: ptr32, word: int, x: int, y: int, z: int) -> int:
     return counts
 
 
-@inline
-def _correct(sample: ptr32, table: ptr32, first: int) -> None:
-    x = sample[first]
-    y = sample[first + 1]
-    z = sample[first + 2]
-    forward = _mix(table, first, x, y, z)
-    left = _mix(table, first + 1, x, y, z)
-    up = _mix(table, first + 2, x, y, z)
-    sample[first] = forward
-    sample[first + 1] = left
-    sample[first + 2] = up
-
-
 @micropython.viper
 def apply(sample: ptr32, table: ptr32) -> None:
     """Correct a sample of int16 counts in place. Its temperature stays as it is."""
     for first in range(_ACC, 2 * _GYR, _GYR):
-        _correct(sample, table, first)
+        x = sample[first]
+        y = sample[first + 1]
+        z = sample[first + 2]
+        for axis in range(3):
+            sample[first + axis] = _mix(table, first + axis, x, y, z)

@@ -5,6 +5,8 @@ from softfall_firmware.compat import const
 # CircuitPython's ticks wrap at 2**29 and MicroPython's at 2**30, so this mask suits both.
 TICKS_MASK = const(0x1FFFFFFF)
 
+FAILURES = (OSError, MemoryError)  # of any work with storage
+
 
 def elapsed(now: int, then: int) -> int:
     return (now - then) & TICKS_MASK

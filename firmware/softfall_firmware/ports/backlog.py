@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware import records
 from softfall_firmware.compat import const
+from softfall_firmware.ports import FAILURES
 from softfall_firmware.ports.files import Files
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _SCRATCH = "softfall/backlog.new"
 _MOST_HELD_BYTES = const(24576)
 _STEP_BYTES = const(2048)  # whole sectors
 _BETWEEN_STEPS_MS = const(200)  # for the samples that queued up meanwhile
+_CATCHING_UP_MS = const(3000)  # a belt that never does must still store
 _STILL_MS = const(2000)
 _STILL_COUNTS = const(164)  # 0.08 g on any axis
 _AXES = const(3)
@@ -102,16 +104,20 @@ class Backlog:
         if self._files.size(path) is not None:
             self._hold(path, None)
 
-    def settle(self, sample: Words, elapsed_ms: int, idle: bool) -> None:
-        """While ``waiting``: take a step if the wearer is still, or the airbag is ``idle``."""
+    def settle(self, sample: Words, elapsed_ms: int, idle: bool, behind: bool = False) -> None:
+        """While ``waiting``: take a step if the wearer is still, or the airbag is ``idle``.
+
+        A step on top of samples that are ``behind`` would be a stall.
+        """
         self._through = self._failed
-        self._rested_ms = min(self._rested_ms + elapsed_ms, _BETWEEN_STEPS_MS * 2)
+        self._rested_ms = min(self._rested_ms + elapsed_ms, _CATCHING_UP_MS)
         self._still_ms = min(self._still_ms + elapsed_ms, _STILL_MS)
         for axis in range(_AXES):
             if abs(sample[axis] - self._posture[axis]) > _STILL_COUNTS:
                 self._posture[axis], self._still_ms = sample[axis], 0
         calm = idle or self._still_ms == _STILL_MS
-        if (calm or self._hurry) and self._rested_ms > _BETWEEN_STEPS_MS:
+        rested = self._rested_ms >= (_CATCHING_UP_MS if behind else _BETWEEN_STEPS_MS)
+        if rested and (calm or self._hurry):
             self._rested_ms = -_BETWEEN_STEPS_MS // 2  # the step's own time is no rest
             self._step()
         if self._steps is None and not self._due():
@@ -122,7 +128,7 @@ class Backlog:
         while self._steps or self._due():
             try:
                 self._step()
-            except OSError:
+            except FAILURES:
                 pass
 
     def _hold(self, path: str, change: Change) -> None:
@@ -158,7 +164,7 @@ class Backlog:
             self._hurry = next(self._steps) or self._pressing()
         except StopIteration:
             self._steps, self._hurry = None, self._pressing()
-        except OSError:
+        except FAILURES:
             self._steps, self._failed, self._through = None, True, True
             raise
 

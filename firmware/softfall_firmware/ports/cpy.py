@@ -15,6 +15,7 @@ import supervisor
 import usb_cdc
 
 from softfall_firmware.compat import const
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports import TICKS_MASK
 from softfall_firmware.ports.common import (
     I2C_HZ,
@@ -105,6 +106,7 @@ def _sleep_memory() -> Any:
         return bytearray(8)
 
 
+@made_at_start
 class CircuitPythonPort:
     """Making one drives the trigger low, before the rest of the firmware is even imported."""
 

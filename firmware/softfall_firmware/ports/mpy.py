@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import machine
 
 from softfall_firmware.compat import const
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports.common import (
     I2C_HZ,
     SPENT_MARK,
@@ -83,6 +84,7 @@ def _switch(pin: int | None) -> Callable[[], bool]:
     return lambda: line is not None and not line()
 
 
+@made_at_start
 class MicroPythonPort:
     """Making one drives the trigger low, before the rest of the firmware is even imported."""
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
 from softfall_firmware.faults import BUS, SENSOR
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.sensor.self_test import GRAVITY_ONLY, LIKE_6050, LIKE_6500, SETTLE_MS
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class _Setting:
         self.found = bytearray(len(wanted))
 
 
+@made_at_start
 class Sensor:
     def __init__(self, port: Port) -> None:
         self._port = port

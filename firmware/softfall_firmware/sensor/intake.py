@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from softfall_firmware.compat import const
 from softfall_firmware.core import SAMPLE_WORDS
 from softfall_firmware.faults import BUS, FROZEN, IMPLAUSIBLE, RATE, SENSOR, STALE, STUCK
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports import TICKS_MASK, elapsed
 from softfall_firmware.records import zeros
 from softfall_firmware.sensor import pace, screen
@@ -38,6 +39,7 @@ class _Broken(Exception):
     """Only a new start can cure this fault, which is the one argument."""
 
 
+@made_at_start
 class Intake:
     """``times`` yields when each sample was taken, once it is in ``sample``; and PAUSE whenever
     there is time for other work. It ends at a fault that only a new ``start`` can cure.
@@ -84,6 +86,11 @@ class Intake:
         """Give up what the sensor has queued, ahead of work that may outlast its FIFO."""
         if self.times is not None:
             self._end(self._port.ticks_ms())
+
+    def behind(self) -> bool:
+        """Whether samples are queueing up."""
+        lag_ms = elapsed(self._port.ticks_ms(), self._clock[pace.FOUND_MS])
+        return self.times is not None and lag_ms > PERIOD_MS * 3 // 2
 
     def diagnose(self) -> str | None:
         """Why there are no samples, if the pins or the part can tell. It may take 0.3 s."""

@@ -13,7 +13,7 @@ DUE_MS = const(0)  # when to look next
 FAULT = const(1)  # what the last look found
 MOST_BYTES = const(2)  # a fuller FIFO could overflow while it is being emptied
 DRIFT = const(3)  # how far the sensor has run ahead of our clock, past its tolerance
-_FOUND_MS = const(4)  # when frames were last found
+FOUND_MS = const(4)  # when frames were last found
 _MISSES = const(5)  # looks in a row that found none
 _RAGGED = const(6)  # those of them that found part of a frame
 _STRIDE = const(7)  # every so many samples, look a millisecond earlier
@@ -34,7 +34,7 @@ _MOST_DRIFT = const(45 * _DRIFT_PER_MS)
 
 def begin(clock: ptr32, now_ms: int) -> None:
     """The FIFO has just been emptied. A wrong rate is not forgotten."""
-    clock[DUE_MS] = clock[_FOUND_MS] = now_ms & TICKS_MASK
+    clock[DUE_MS] = clock[FOUND_MS] = now_ms & TICKS_MASK
     clock[_MISSES] = clock[_RAGGED] = 0
     clock[_STRIDE] = clock[_UNTIL_EARLY] = 1
 
@@ -66,8 +66,8 @@ def _missed(clock: ptr32, now_ms: int, spare_bytes: int) -> None:
 
 @inline
 def _measure_rate(clock: ptr32, now_ms: int, frames: int) -> None:
-    passed_ms = smaller((now_ms - clock[_FOUND_MS]) & TICKS_MASK, _MOST_DRIFT)
-    clock[_FOUND_MS] = now_ms & TICKS_MASK
+    passed_ms = smaller((now_ms - clock[FOUND_MS]) & TICKS_MASK, _MOST_DRIFT)
+    clock[FOUND_MS] = now_ms & TICKS_MASK
     slip_ms = clamp(frames * PERIOD_MS - passed_ms, _LONGEST_SLIP_MS)
     drift = clock[DRIFT] + slip_ms * _DRIFT_PER_MS
     clock[DRIFT] = clamp(drift - clamp(drift, passed_ms), _MOST_DRIFT + _MOST_DRIFT // 2)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
 from softfall_firmware.faults import BLOCKING, STORAGE
+from softfall_firmware.heap import made_at_start
+from softfall_firmware.ports import FAILURES
 from softfall_firmware.storage import event_log
 from softfall_firmware.storage.journal import Journal
 
@@ -20,6 +22,7 @@ _STORAGE_RETRY_MS = const(5000)
 _NO_SPACE = const(28)  # ENOSPC, which MicroPython's errno module leaves out
 
 
+@made_at_start
 class Health:
     def __init__(self, storage: Storage, indicator: Indicator, count: Callable[[], int]) -> None:
         self._storage = storage
@@ -80,7 +83,7 @@ class Health:
         try:
             self.journal.save()
             self.set(STORAGE, False)
-        except OSError as error:
+        except FAILURES as error:
             self.storage_failed(error)
 
     def work(self, elapsed_ms: int, sampling: bool) -> None:

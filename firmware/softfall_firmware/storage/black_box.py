@@ -17,7 +17,8 @@ from softfall_firmware.checksum import crc32
 from softfall_firmware.compat import const, micropython, ptr16, ptr32
 from softfall_firmware.core import SAMPLE_WORDS
 from softfall_firmware.core.airbag.learned_slots import ACTIVATIONS
-from softfall_firmware.ports import TICKS_MASK
+from softfall_firmware.heap import made_at_start
+from softfall_firmware.ports import FAILURES, TICKS_MASK
 from softfall_firmware.storage import event_log
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ def keep(raw: ptr32, state: ptr32, memory: ptr32, ring: ptr16) -> None:
             memory[at + word] = state[word]
 
 
+@made_at_start
 class BlackBox:
     def __init__(self, storage: Storage, detector: Detector, budget_bytes: int) -> None:
         self._storage = storage
@@ -118,12 +120,12 @@ class BlackBox:
         memory, words = self.memory, self.memory[_STATE_WORDS]
         before = min(BEFORE + (memory[_NEXT] - BEFORE) % _BLOCK, memory[_UNBROKEN])
         at = _STATES + ((memory[_NEXT] - before) % _RING >> _BLOCK_BITS) * words
-        start = bytes(table) + bytes(memory[at : at + words])
+        state = memoryview(memory)[at : at + words]  # it lasts as long as the first samples
         self._fired_at = head["sample"] = memory[_COUNT]
         head["fire_index"] = before
         head["state_crc"] = crc32(bytes(self._detector.state))
         self._abandon()
-        self._head, self._writing, self._ending = head, self._write(head, start), False
+        self._head, self._writing, self._ending = head, self._write(head, table, state), False
         if await_outcome:
             self._awaiting.append(head)
         self.busy = True
@@ -153,7 +155,7 @@ class BlackBox:
                 next(self._writing)
             except StopIteration:
                 self._head = self._writing = None
-            except (OSError, MemoryError):
+            except FAILURES:
                 self._abandon()
                 raise
         elif self._awaiting:
@@ -172,7 +174,7 @@ class BlackBox:
                 outcome = {"outcome": head.get("outcome", "no-fall")}
                 self._storage.append(path, records.seal_json(outcome))
 
-    def _write(self, head: dict[str, Any], start: bytes) -> Iterator[None]:
+    def _write(self, head: dict[str, Any], table: array[int], state: memoryview) -> Iterator[None]:
         """One change of storage a step. The samples follow the ring as it fills."""
         storage, params = self._storage, memoryview(self._detector.params)
         before, samples = head["fire_index"], head["fire_index"] + AFTER + 1
@@ -180,12 +182,13 @@ class BlackBox:
         head["samples"], head["param_words"] = samples, len(params)
         text = json.dumps(head).encode()
         text = struct.pack("<H", len(text)) + text
-        scratch = 4 * (len(self._detector.state) - self.memory[_STATE_WORDS])
-        length = len(text) + len(start) + scratch + samples * _SAMPLE_BYTES + 4 * len(params)
+        words = len(table) + len(self._detector.state) + len(params)
+        length = len(text) + 4 * words + samples * _SAMPLE_BYTES
         storage.remove(event_log.SCRATCH)
-        crc = self._append(records.head(records.EVENT, length) + text, 0)
-        crc = self._append(bytes(scratch), self._append(start, crc))
-        del start, text
+        crc = self._append(records.head(records.EVENT, length) + text + bytes(table), 0)
+        crc = self._append(state, crc)
+        crc = self._append(bytes(4 * (len(self._detector.state) - len(state))), crc)
+        del text
 
         done = real = 0
         while done < samples:
@@ -193,11 +196,11 @@ class BlackBox:
             taken = min(samples - done, _PIECE_SAMPLES)
             if back >= taken or self._ending:
                 held = max(min(back, taken), 0)
-                piece = self.recent(back, held) + bytes((taken - held) * _SAMPLE_BYTES)
-                crc, done, real = self._append(piece, crc), done + taken, real + held
+                crc = self._append_samples(back, held, taken, crc)
+                done, real = done + taken, real + held
             yield
         for at in range(0, len(params), _PIECE_WORDS):
-            crc = self._append(bytes(params[at : at + _PIECE_WORDS]), crc)
+            crc = self._append(params[at : at + _PIECE_WORDS], crc)
             yield
         cut = records.seal_json({"samples": real}) if real < samples else b""
         self._append(records.tail(crc) + cut, 0)
@@ -208,6 +211,11 @@ class BlackBox:
             if len(event_log.listing(storage)) < 2 or not event_log.drop_oldest(storage):
                 return
 
-    def _append(self, piece: bytes, crc: int) -> int:
+    def _append_samples(self, back: int, held: int, taken: int, crc: int) -> int:
+        return self._append(self.recent(back, held) + bytes((taken - held) * _SAMPLE_BYTES), crc)
+
+    def _append(self, words: bytes | memoryview, crc: int) -> int:
+        """Pieces are made outside ``_write``, whose frame would hold each until the next."""
+        piece = bytes(words)
         self._storage.append(event_log.SCRATCH, piece)
         return crc32(piece, crc)

@@ -15,6 +15,7 @@ from softfall_firmware.compat import const, micropython, ptr8, ptr32
 from softfall_firmware.core.airbag import learned_slots as to
 from softfall_firmware.core.airbag import network, settings
 from softfall_firmware.core.impact import wear
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports import TICKS_MASK
 from softfall_firmware.storage import event_log
 from softfall_firmware.storage.black_box import OUTCOME_WAIT
@@ -96,6 +97,7 @@ def _take(call: ptr32, packed: ptr8) -> int:
     return top
 
 
+@made_at_start
 class WearLog:
     """Call :func:`note` whenever ``state[watched] > bar``, and :meth:`tend` every 2 s."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from array import array
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from softfall_firmware.checksum import crc32
 from softfall_firmware.compat import const
 from softfall_firmware.core import calibration, kernel_module
 from softfall_firmware.core.airbag import settings
+from softfall_firmware.heap import collect
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -41,7 +41,6 @@ class Detector:
 
 class Installation:
     firmware: str
-    config: dict[str, Any]
     mounting: array[int]
     airbag: Detector
     impact: Detector | None
@@ -49,22 +48,21 @@ class Installation:
 
 def load(storage: Storage) -> Installation:
     """Raises ValueError or OSError unless every file is as it was flashed."""
-    gc.collect()
+    collect()
     manifest, installed = _checked_manifest(storage), Installation()
-    gc.collect()
+    collect()
     installed.firmware = manifest["firmware"]
-    installed.config = records.unseal_json(storage.read(records.CONFIG))
     installed.mounting = _words(storage, records.MOUNTING)
     installed.airbag = _detector(manifest["airbag"], _words(storage, records.AIRBAG))
     impact = manifest["impact"]
     installed.impact = _detector(impact, _words(storage, records.IMPACT)) if impact else None
-    gc.collect()
+    collect()
     return installed
 
 
 def _detector(entry: dict[str, Any], params: array[int]) -> Detector:
     """Only the kernels in use are loaded: machine code takes RAM."""
-    gc.collect()  # what is kept would otherwise lie scattered among garbage
+    collect()  # what is kept would otherwise lie scattered among garbage
     return Detector(
         entry, params, __import__(kernel_module(entry["kernel"]), None, None, ["step"]).step
     )
@@ -86,7 +84,7 @@ def _words(storage: Storage, path: str) -> array[int]:
     size = (storage.size(path) or 0) - records.HEAD_BYTES - records.TAIL_BYTES
     if storage.read(path, 0, records.HEAD_BYTES) != records.head(records.WORDS, max(size, 0)):
         raise ValueError("%s: this release cannot read it" % path)
-    gc.collect()
+    collect()
     words = array("i", range(size // 4))
     for at in range(0, size, _CHUNK_BYTES):
         data = storage.read(path, records.HEAD_BYTES + at, min(_CHUNK_BYTES, size - at))

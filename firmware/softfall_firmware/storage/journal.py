@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from softfall_firmware import records
 from softfall_firmware.compat import const
 from softfall_firmware.faults import OVERFLOW, STALL
+from softfall_firmware.heap import made_at_start
 
 if TYPE_CHECKING:
     from softfall_firmware.ports import Storage
@@ -19,6 +20,7 @@ _LONGEST_WAIT_MS = const(600000)
 _LATENESS = const(STALL | OVERFLOW)
 
 
+@made_at_start
 class Journal:
     def __init__(self, storage: Storage) -> None:
         self._storage = storage

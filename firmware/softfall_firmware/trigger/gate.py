@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from softfall_firmware.compat import const
 from softfall_firmware.faults import BLOCKING, MAX_AGE_MS
+from softfall_firmware.heap import made_at_start
 from softfall_firmware.ports import TICKS_MASK
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def reasons(blocked: int) -> list[str]:
     return [name for bit, name in enumerate(_REASONS) if blocked >> bit & 1]
 
 
+@made_at_start
 class Gate:
     """Silent unless every condition holds; then one bounded pulse, and spent."""
 

@@ -2,21 +2,27 @@
 
 import ast
 import functools
+import marshal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 
 import mpy_cross
 
+from softfall import cache, paths
 from softfall.device.link import flat_name, link
-from softfall.device.shorten import shorten
+from softfall.device.shorten import runtime_attributes, shorten
 from softfall.errors import InputError
+from softfall.profiles.source import render
 from softfall.profiles.source.render import firmware_sources, module_source
 from softfall_firmware.core import _KERNELS as KERNELS
 from softfall_firmware.core import kernel_module
 
-_CIRCUITPYTHON_ONLY = frozenset({"softfall_firmware.ports.cpy"})
+_KERNEL_ENTRY = "step"
+_PIECE_BYTES = 9000  # of source, whose parse tree a board must hold beside all that it has loaded
 
 
 @functools.cache
@@ -59,16 +65,52 @@ def compile_kernel(kernel: str, arch: str | None) -> tuple[str, bytes]:
 
 
 @functools.cache
-def link_firmware(arch: str | None, omit: frozenset[str] = frozenset()) -> Mapping[str, bytes]:
-    """What a flash installs: the firmware in a few bundles, and the kernels as they are.
+def link_firmware(
+    arch: str | None, omit: frozenset[str] = frozenset(), source: bool = False, short: bool = True
+) -> Mapping[str, bytes]:
+    """What a flash installs: the firmware in a few bundles with ``short`` names, and the kernels.
 
-    ``omit`` names modules that this board will never import.
+    ``omit`` names modules that this board will never import. CircuitPython, whose .mpy format is
+    not MicroPython's, gets ``source``.
     """
+    setting = (arch, sorted(omit), source, short, metadata.version("mpy-cross"), sys.version)
+    tools = (Path(__file__).parent, Path(render.__file__).parent)
+    stored = cache.built(
+        "firmware/linked",
+        repr(setting),
+        (render.PACKAGE_DIR, *sorted(paths.shipped("firmware").glob("*.py")), *tools),
+        lambda: marshal.dumps(_for_circuitpython(omit) if source else _compiled(arch, omit, short)),
+    )
+    return marshal.loads(stored)
+
+
+def _compiled(arch: str | None, omit: frozenset[str], short: bool) -> dict[str, bytes]:
     code = dict(compile_kernel(each, arch) for each in KERNELS if kernel_module(each) not in omit)
-    bundles = link(firmware_sources(viper=arch is not None), omit | _CIRCUITPYTHON_ONLY)
-    main = bundles.pop("main")
-    shorten(bundles.values())
+    sources = firmware_sources(viper=arch is not None)
+    bundles = link(sources, omit | {"softfall_firmware.ports.cpy"})
+    if short:
+        _shorten(bundles, sources, "main")
+    main = ast.unparse(bundles.pop("main"))
     for name, bundle in bundles.items():
-        code[name] = compile_module(name.rpartition(".")[2], ast.unparse(bundle), arch, lean=True)
+        code[name] = compile_module("", ast.unparse(bundle), arch, lean=True)
     files = {f"{name.replace('.', '/')}.mpy": content for name, content in code.items()}
-    return files | {"main.py": f"{ast.unparse(main)}\n".encode()}
+    return files | {"main.py": f"{main}\n".encode()}
+
+
+def _for_circuitpython(omit: frozenset[str]) -> dict[str, bytes]:
+    sources = firmware_sources(viper=False)
+    modules = link(sources, omit, "code", _PIECE_BYTES)
+    _shorten(modules, sources, "code")
+    for module in sorted(set(map(kernel_module, KERNELS)) - omit):
+        kernel = modules[flat_name(module)] = ast.parse(module_source(module, viper=False))
+        shorten({module: kernel}, {_KERNEL_ENTRY})
+    code = {f"{name.replace('.', '/')}.py": ast.unparse(tree) for name, tree in modules.items()}
+    code |= {path: sources[path] for path in ("boot.py", "safemode.py")}
+    return {path: text.encode() for path, text in code.items()}
+
+
+def _shorten(modules: Mapping[str, ast.Module], sources: Mapping[str, str], entry: str) -> None:
+    """The entry point stays readable."""
+    ports = [ast.parse(source) for path, source in sources.items() if "/ports/" in path]
+    names = {node.id for node in ast.walk(modules[entry]) if isinstance(node, ast.Name)}
+    shorten(modules, {*runtime_attributes(ports), *names, _KERNEL_ENTRY})

@@ -14,16 +14,13 @@ from softfall.device.detectors import DEFAULT_IMPACT, Detector, airbag_profile, 
 from softfall.profiles import Profile
 from softfall_firmware.core import kernel_module
 
-Form = Literal["native", "bytecode", "modules", "source", "data"]
+Form = Literal["native", "named", "bytecode", "modules", "source", "data"]
 
 _ENTRY_POINTS = {
     "micropython": ("main.py",),
     "circuitpython": ("safemode.py", "boot.py", "code.py"),
 }
-_OTHER_CHIPS = {
-    f"softfall_firmware.{module}"
-    for module in ("ports.stdio_rp2", "ports.stdio_esp32", "ports.wifi", "air.service")
-}
+_CONSOLES = ("rp2", "esp32", "nrf")  # as the names of their chips begin
 _CRAMPED_LOG_KB = 36  # two events, with room for a third to be written
 _DRIVER = {
     "adafruit-circuitpython-mpu6050": ["adafruit_mpu6050.py"],
@@ -46,12 +43,12 @@ def installation_files(
     """Each file by its path on the board, in the order to write them.
 
     ``detector`` fires the airbag, and ``alarm`` is the post-impact detector. ``form`` is that of
-    the code: what suits the board's own runtime, MicroPython bytecode, that bytecode with its
-    modules apart, plain source, or none.
+    the code: what suits the board's own runtime, that with its names unshortened (MicroPython
+    only), MicroPython bytecode, that bytecode with its modules apart, plain source, or none.
     ``wearable`` comes from :func:`softfall.device.pairing.provision`; without it no alarm is sent.
     """
     board = load_board(board)
-    airbag = airbag_profile(detector, viper=form == "native" and board.arch is not None)
+    airbag = airbag_profile(detector, viper=form in ("native", "named") and board.arch is not None)
     impact = impact_profile(alarm)
     return onboard.board_files(
         replace(_config(board, live, wearable), wifi=wifi),
@@ -75,22 +72,27 @@ def adafruit_driver() -> dict[str, bytes]:
 
 
 def _unused(board: Board, *detectors: Profile | None) -> frozenset[str]:
-    """The modules that a cramped board goes without: other chips', and other detectors'."""
-    if not CHIPS[board.chip].cramped:
-        return frozenset()
-    kernels = set(build.KERNELS) - {each.compile().kernel for each in detectors if each}
-    return frozenset(map(kernel_module, kernels)) | _OTHER_CHIPS
+    """The modules that a board goes without: other chips', and if cramped other detectors'."""
+    unused = [f"ports.stdio_{each}" for each in _CONSOLES if not board.chip.startswith(each)]
+    kernels: set[str] = set()
+    if CHIPS[board.chip].cramped:
+        unused += ["ports.wifi", "air.service"]
+        kernels = set(build.KERNELS) - {each.compile().kernel for each in detectors if each}
+    return frozenset([*map(kernel_module, kernels), *map("softfall_firmware.{}".format, unused)])
 
 
 def _code(board: Board, form: Form, omit: frozenset[str]) -> dict[str, bytes]:
     if form == "data":
         return {}
-    if form == "source" or board.runtime == "circuitpython":
+    if form == "source":
         files = {path: text.encode() for path, text in build.firmware_sources(viper=False).items()}
+    elif board.runtime == "circuitpython":
+        files = dict(build.link_firmware(None, omit, source=True))
     elif form == "modules":
         files = build.compile_firmware(None)
     else:
-        files = dict(build.link_firmware(board.arch if form == "native" else None, omit))
+        arch = None if form == "bytecode" else board.arch
+        files = dict(build.link_firmware(arch, omit, short=form != "named"))
     modules = {path: content for path, content in files.items() if "/" in path}
     # Entry points come last, so that nothing starts before what it imports is there.
     return modules | {path: files[path] for path in _ENTRY_POINTS[board.runtime]}

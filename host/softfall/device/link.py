@@ -2,11 +2,13 @@
 
 On MicroPython each module costs RAM for its names and tables, and a 4 kB block of flash. An import
 inside a function still loads its code only when it runs: each such import starts a bundle, which
-holds the definitions that only it needs.
+holds the definitions that only it needs. For a board that compiles them, bundles come in pieces.
 """
 
 import ast
 import builtins
+import itertools
+import math
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -34,13 +36,17 @@ class _Definition:
     """A statement at the top of a module."""
 
     node: ast.stmt
+    module: str = ""
+    """Where it was written; nowhere for an import of the runtime's own."""
     needs: list["_Symbol"] = field(default_factory=list)
     loads: list[tuple[str, "_Symbol"]] = field(default_factory=list)
     """What it imports as it runs, each with the bundle that the import starts."""
     bundles: set[str] = field(default_factory=set)
+    home: str = ""
+    """Its module on the board."""
 
     @property
-    def home(self) -> str:
+    def bundle(self) -> str:
         always = [bundle for bundle in (_FIRST, _MAIN) if bundle in self.bundles]
         if always or len(self.bundles) == 1:
             return (always or list(self.bundles))[0]
@@ -104,7 +110,7 @@ class _Linker:
         self._taken = set(dir(builtins)).union(*hiding)
         self._meanings: dict[str, dict[str, _Symbol | str]] = {}  # a string is a module's name
         self._external: dict[str, _Symbol] = {}
-        self._imports: list[tuple[ast.ImportFrom, _Symbol]] = []
+        self.imports: list[tuple[ast.ImportFrom, _Symbol]] = []
         self.definitions: list[_Definition] = []
         """Each comes after those that it needs as its module loads."""
 
@@ -118,7 +124,7 @@ class _Linker:
                 if isinstance(node, ast.Import | ast.ImportFrom):
                     meanings.update(self._imported(node))
                 elif not isinstance(node, ast.Pass):
-                    own.append(definition := _Definition(node))
+                    own.append(definition := _Definition(node, module))
                     for name in bound_names([node]):
                         if name in meanings:
                             raise ValueError(f"{module} binds {name} twice, so it cannot be linked")
@@ -128,10 +134,24 @@ class _Linker:
                 self._rename(definition, meanings)
         return self._meanings[module]
 
-    def point_imports(self) -> None:
-        """Once every definition has its bundle, have each import name that."""
-        for node, symbol in self._imports:
-            node.module = symbol.definition.home
+    def start(self, entry: ast.Module) -> None:
+        """Find the bundles of all that the entry point may come to need."""
+        for node in ast.walk(entry):
+            if isinstance(node, ast.ImportFrom):
+                ((local, symbol),) = self._imported(node)
+                assert isinstance(symbol, _Symbol)
+                _reach(symbol.definition, _FIRST)
+                self._point(node, local, symbol)
+        # Making the port must not load the main bundle, as nothing would survive its failure yet.
+        first = [each for each in self.definitions if _FIRST in each.bundles]
+        early = {bundle for each in first for bundle, _ in each.loads} - {_MAIN}
+        for each in self.definitions:
+            if _MAIN in each.bundles and each.bundles & early:
+                _reach(each, _FIRST)
+
+    def _point(self, node: ast.ImportFrom, local: str, symbol: _Symbol) -> None:
+        node.names = [ast.alias(symbol.name, local)]
+        self.imports.append((node, symbol))
 
     def _unique(self, name: str) -> str:
         while name in self._taken:
@@ -192,8 +212,7 @@ class _Linker:
         ((local, symbol),) = self._imported(node)
         assert isinstance(symbol, _Symbol)
         definition.loads.append((flat_name(node.module), symbol))
-        node.names = [ast.alias(symbol.name, local)]
-        self._imports.append((node, symbol))
+        self._point(node, local, symbol)
 
 
 def _reach(definition: _Definition, bundle: str) -> None:
@@ -207,10 +226,16 @@ def _reach(definition: _Definition, bundle: str) -> None:
             _reach(symbol.definition, started)
 
 
-def link(sources: Mapping[str, str], omit: Collection[str] = ()) -> dict[str, ast.Module]:
-    """The bundles of ``main.py``, and a new ``main``, by their module names on a board.
+def link(
+    sources: Mapping[str, str],
+    omit: Collection[str] = (),
+    entry: str = "main",
+    piece_bytes: float = math.inf,
+) -> dict[str, ast.Module]:
+    """The bundles of the module ``entry``, and a new ``entry``, by their module names on a board.
 
     ``omit`` names modules that are imported only inside functions, and never on this board.
+    A bundle with more source than ``piece_bytes`` is cut where its modules meet.
     """
     trees = {
         path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): ast.parse(source)
@@ -218,27 +243,38 @@ def link(sources: Mapping[str, str], omit: Collection[str] = ()) -> dict[str, as
     }
     for tree in trees.values():
         _OneNameEach(trees).visit(tree)
-    main, linker = trees["main"], _Linker(trees, omit)
-    entries = [node for node in ast.walk(main) if isinstance(node, ast.ImportFrom)]
-    for node in entries:
-        for alias in node.names:
-            symbol = linker.meanings(node.module or "")[alias.name]
-            assert isinstance(symbol, _Symbol)
-            _reach(symbol.definition, _FIRST)
-            alias.name, alias.asname = (
-                symbol.name,
-                alias.name if symbol.name != alias.name else None,
-            )
-        node.module = _FIRST
-    linker.point_imports()
-    for definition in linker.definitions:
-        _LetGo().visit(definition.node)
-
+    linker = _Linker(trees, omit)
+    linker.start(trees[entry])
     bundles: dict[str, list[_Definition]] = defaultdict(list)
     for definition in linker.definitions:
-        if definition.bundles and not isinstance(definition.node, ast.Import | ast.ImportFrom):
-            bundles[definition.home].append(definition)
-    return {name: _module(name, held) for name, held in bundles.items()} | {"main": main}
+        if definition.bundles and definition.module:
+            bundles[definition.bundle].append(definition)
+    homes: dict[str, list[_Definition]] = {}
+    for bundle, held in bundles.items():
+        pieces = _pieces(held, math.inf if bundle in _PASSING else piece_bytes)
+        for number, piece in enumerate(reversed(pieces)):
+            homes[home := f"{bundle}{number or ''}"] = piece
+            for definition in piece:
+                definition.home = home
+    for node, symbol in linker.imports:
+        node.module = symbol.definition.home
+    for definition in linker.definitions:
+        _LetGo().visit(definition.node)
+    return {name: _module(name, held) for name, held in homes.items()} | {entry: trees[entry]}
+
+
+def _pieces(held: list[_Definition], most_bytes: float) -> list[list[_Definition]]:
+    pieces: list[list[_Definition]] = [[]]
+    size = 0
+    for _, group in itertools.groupby(held, lambda definition: definition.module):
+        module = list(group)
+        more = sum(len(ast.unparse(each.node)) for each in module) if most_bytes < math.inf else 0
+        if size and size + more > most_bytes:
+            pieces.append([])
+            size = 0
+        pieces[-1] += module
+        size += more
+    return pieces
 
 
 def _module(name: str, held: list[_Definition]) -> ast.Module:
@@ -247,7 +283,7 @@ def _module(name: str, held: list[_Definition]) -> ast.Module:
     body: list[ast.stmt] = []
     borrowed = defaultdict(list)
     for symbol, definition in needed.items():
-        if isinstance(definition.node, ast.Import | ast.ImportFrom):
+        if not definition.module:
             body.append(definition.node)
         elif definition.home != name:
             borrowed[definition.home].append(ast.alias(symbol))

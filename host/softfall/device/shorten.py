@@ -1,57 +1,142 @@
-"""Sharing names that only their own class or function sees. MicroPython keeps each in RAM."""
+"""Giving the linked firmware a few short names in place of its many. A runtime keeps each in RAM.
+
+Two names share a short one unless some module, class or function has them both.
+"""
 
 import ast
-from collections.abc import Collection
+import itertools
+import keyword
+import string
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from softfall.device._scopes import uses
+from softfall.device._scopes import bound_names, uses
+
+_BUILT_IN = (str, bytearray, list, dict, set, int, array, memoryview, OSError, type(_ for _ in ""))
 
 
-def shorten(modules: Collection[ast.Module]) -> None:
-    """Number each class's private attributes, and each function's parameters, from 0."""
-    nodes = [node for module in modules for node in ast.walk(module)]
-    # Spelled out somewhere: getattr's text, or another object's private part.
-    fixed: set[object] = {node.value for node in nodes if isinstance(node, ast.Constant)}
-    fixed |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and not _own(node)}
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    bases = {ast.unparse(base) for each in classes for base in each.bases}
-    for each in classes:
-        if not each.bases and each.name not in bases:
-            _number_attributes(each, fixed)
-    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    for module in modules:
+def runtime_attributes(ports: Iterable[ast.Module]) -> set[str]:
+    """Those that may be the runtime's own. Only ``ports`` handle objects that are not built in."""
+    nodes = (node for port in ports for node in ast.walk(port))
+    return {node.attr for node in nodes if isinstance(node, ast.Attribute) and not _own(node)}
+
+
+def shorten(modules: Mapping[str, ast.Module], kept: Collection[str] = ()) -> None:
+    """Rename all but ``kept``, and names that the code spells out in text or as a keyword."""
+    nodes = [node for module in modules.values() for node in ast.walk(module)]
+    fixed = {*kept, "self"} | {name for each in _BUILT_IN for name in dir(each)}
+    fixed |= {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
+    fixed |= {str(node.value) for node in nodes if isinstance(node, ast.Constant)}
+    taken = fixed | {getattr(node, field, "") for node in nodes for field in ("id", "attr", "name")}
+    short = [name for name in _short_names() if name not in taken]
+    _shorten_attributes(nodes, fixed, short)
+    _shorten_globals(modules, fixed, short)
+    for module in modules.values():
         for top in module.body:
             for function in top.body if isinstance(top, ast.ClassDef) else [top]:
                 if isinstance(function, ast.FunctionDef):
-                    _number_parameters(function, keywords)
+                    _shorten_locals(function, fixed, short)
+
+
+def _short_names() -> Iterator[str]:
+    for length in (1, 2):
+        names = map("".join, itertools.product(string.ascii_letters, repeat=length))
+        yield from itertools.filterfalse(keyword.iskeyword, names)
+
+
+def _shared(groups: list[set[str]], short: list[str]) -> dict[str, str]:
+    """A short name for each name, so that no group has one twice."""
+    given: dict[str, str] = {}
+    for group in sorted(groups, key=len, reverse=True):
+        for name in sorted(group - given.keys()):
+            used = {given.get(other) for each in groups if name in each for other in each}
+            given[name] = next(each for each in short if each not in used)
+    return given
 
 
 def _own(node: ast.Attribute) -> bool:
     return isinstance(node.value, ast.Name) and node.value.id == "self"
 
 
-def _number_attributes(owner: ast.ClassDef, fixed: set[object]) -> None:
-    plain = {name.id for name, scope in uses(owner) if scope is owner}
-    numbers: dict[str, str] = {}
-
-    def numbered(name: str) -> str:
-        if not name.startswith("_") or name.startswith("__") or name in fixed or name in plain:
-            return name
-        return numbers.setdefault(name, f"_a{len(numbers)}")
-
-    for node in ast.walk(owner):
-        if isinstance(node, ast.Attribute) and _own(node):
-            node.attr = numbered(node.attr)
-        elif isinstance(node, ast.FunctionDef) and node in owner.body:
-            node.name = numbered(node.name)
+def _rename(node: ast.AST, names: Mapping[str, str]) -> None:
+    for field in ("id", "attr", "arg", "name"):
+        if (name := getattr(node, field, "")) in names:
+            setattr(node, field, names[name])
 
 
-def _number_parameters(function: ast.FunctionDef, keywords: set[str | None]) -> None:
-    if any(isinstance(node, ast.Nonlocal) for node in ast.walk(function)):
+def _shorten_attributes(nodes: list[ast.AST], fixed: set[str], short: list[str]) -> None:
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    imported = {
+        each.asname or each.name
+        for node in nodes
+        if isinstance(node, ast.Import)
+        for each in node.names
+    }
+    fixed = fixed | {node.attr for node in attributes if ast.unparse(node.value) in imported}
+    # What is never read by name is looked up some other way.
+    free = {node.attr for node in attributes if isinstance(node.ctx, ast.Load)} - fixed
+    # Any class may be given these from outside, and any heir may have its forebears'.
+    given = {node.attr for node in attributes if isinstance(node.ctx, ast.Store) and not _own(node)}
+    bases = {ast.unparse(base) for each in classes for base in each.bases}
+    groups, related = [], set()
+    for each in classes:
+        own = (node for node in ast.walk(each) if isinstance(node, ast.Attribute) and _own(node))
+        members = (bound_names(each.body) | {node.attr for node in own} | given) & free
+        if each.bases or each.name in bases:
+            related |= members
+        else:
+            groups.append({name for name in members if not name.startswith("__")})
+    names = _shared([*groups, {name for name in related if not name.startswith("__")}], short)
+    for each in classes:
+        methods = [node for node in each.body if isinstance(node, ast.FunctionDef)]
+        for node in (*methods, *[name for name, scope in uses(each) if scope is each]):
+            _rename(node, names)
+    for node in attributes:
+        _rename(node, names)
+
+
+def _shorten_globals(modules: Mapping[str, ast.Module], fixed: set[str], short: list[str]) -> None:
+    """The linker has made each unique, and imports it under that name except into a function."""
+    tops = [top for module in modules.values() for top in module.body]
+    for each in tops:
+        if isinstance(each, ast.ClassDef):
+            if each.bases:  # errors show it
+                fixed = fixed | {each.name}
+            # Its members could hide what its own body uses.
+            methods = [node for node in each.body if isinstance(node, ast.FunctionDef)]
+            inside = {node for method in methods for line in method.body for node in ast.walk(line)}
+            fixed = fixed | {name.id for name, _ in uses(each) if name not in inside}
+    defined = bound_names(top for top in tops if not isinstance(top, ast.Import | ast.ImportFrom))
+    groups = [bound_names(module.body) & defined - fixed for module in modules.values()]
+    names = _shared(groups, short)
+    for top in tops:
+        for node in (top, *[name for name, scope in uses(top) if scope is None]):
+            _rename(node, names)
+        for line in ast.walk(top):
+            if isinstance(line, ast.ImportFrom) and line.module in modules:
+                for alias in line.names:
+                    _rename(alias, names)
+
+
+def _shorten_locals(function: ast.FunctionDef, fixed: set[str], short: list[str]) -> None:
+    """Bytecode keeps only the parameters' names, but a board that compiles source keeps all."""
+    nodes = list(ast.walk(function))
+    if any(isinstance(node, ast.Nonlocal) for node in nodes):
         return
-    names = [name for name, scope in uses(function) if scope is function]
-    for number, parameter in enumerate(function.args.args):
-        if parameter.arg not in keywords and parameter.arg != "self":
-            for name in names:
-                if name.id == parameter.arg:
-                    name.id = f"_a{number}"
-            parameter.arg = f"_a{number}"
+    used = list(uses(function))
+    outer = {name.id for name, scope in used if scope is None}
+    sites: list[ast.AST] = [name for name, scope in used if scope]
+    sites += [node for node in nodes if isinstance(node, ast.arg)]
+    statements = (ast.ExceptHandler, ast.FunctionDef, ast.alias)
+    named = {
+        getattr(node, "asname", None) or node.name
+        for node in nodes[1:]
+        if isinstance(node, statements)
+    }
+    local = [node.arg for node in sites if isinstance(node, ast.arg)]
+    local += [node.id for node in sites if isinstance(node, ast.Name)]
+    free = dict.fromkeys(name for name in local if name not in fixed and name not in named)
+    names = dict(zip(free, (name for name in short if name not in outer), strict=False))
+    for node in sites:
+        _rename(node, names)

@@ -1,24 +1,19 @@
 """A kernel as machine code for this processor: made once by numba, then loaded without it.
 
-Starting numba takes longer than running a kernel through an hour of motion. A cache file is the
-SHA-256 of the object code and then that code, so a damaged one is made again and never run.
+Starting numba takes longer than running a kernel through an hour of motion.
 """
 
 import ctypes
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import softfall_firmware
-from softfall import paths, units
-from softfall.errors import InputError
-from softfall.files import replacing
+from softfall import cache, units
 from softfall_firmware.core import kernel_module
 
 _ENTRY = "softfall_run"
-_DIGEST_BYTES = 32
 _DRIVER = f"""
 def run(counts, sample, state, params, decisions, states, rows, kept_words, watched):
     kept = 0
@@ -52,15 +47,13 @@ def load(kernel: str) -> Callable[..., None]:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
 
-    path = _file_for(kernel, f"{machine.triple} {cpu} {features} {llvm.llvm_version_info}")
-    stored = b""
-    with suppress(OSError):
-        stored = path.read_bytes()
-    code = stored[_DIGEST_BYTES:]
-    if stored[:_DIGEST_BYTES] != hashlib.sha256(code).digest():
-        code = _compile(kernel, machine)
-        with suppress(InputError), replacing(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(code).digest() + code)
+    here = Path(__file__)
+    code = cache.built(
+        f"kernels/{kernel}",
+        f"{machine.triple} {cpu} {features} {llvm.llvm_version_info}",
+        (here, Path(softfall_firmware.__file__).parent / "core", here.parent / "source"),
+        lambda: _compile(kernel, machine),
+    )
 
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -68,16 +61,6 @@ def load(kernel: str) -> Callable[..., None]:
     _engines.append(engine)
     arguments = [ctypes.c_void_p] * len(_ARRAYS) + [ctypes.c_int64] * _NUMBERS
     return ctypes.CFUNCTYPE(None, *arguments)(engine.get_function_address(_ENTRY))
-
-
-def _file_for(kernel: str, processor: str) -> Path:
-    """Named after all that the code is made from, so that it is never stale."""
-    here = Path(__file__)
-    folders = (Path(softfall_firmware.__file__).parent / "core", here.parent / "source")
-    digest = hashlib.sha256(processor.encode())
-    for source in (here, *(file for folder in folders for file in sorted(folder.rglob("*.py")))):
-        digest.update(source.read_bytes())
-    return paths.cache_dir() / "kernels" / f"{kernel}_{digest.hexdigest()[:16]}.bin"
 
 
 def _compile(kernel: str, machine: Any) -> bytes:

@@ -76,16 +76,17 @@ def test_a_wearer_who_never_rests_does_not_fill_the_heap(backlog, folder):
     assert len(list(folder.iterdir())) == 1
 
 
-def test_a_failure_shows_and_so_does_each_later_one(backlog, folder, monkeypatch):
+@pytest.mark.parametrize("error", [OSError, MemoryError])
+def test_a_failure_shows_and_so_does_each_later_one(error, backlog, folder, monkeypatch):
     def broken(*_):
-        raise OSError(errno.EIO)
+        raise error(errno.EIO)
 
     backlog.write(records.JOURNAL, b"x")
     with monkeypatch.context() as patch:
         patch.setattr(Files, "append", broken)
-        with pytest.raises(OSError):
+        with pytest.raises(error):
             pass_time(backlog, 5)
-        with pytest.raises(OSError):
+        with pytest.raises(error):
             backlog.write(records.JOURNAL, b"y")
     backlog.write(records.JOURNAL, b"z")
     assert (folder / "journal.bin").read_bytes() == b"z"

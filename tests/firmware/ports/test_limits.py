@@ -175,6 +175,17 @@ def test_circuitpython_stores_a_would_be_fire_only_once_the_wearer_is_still():
         assert_untroubled(board)
 
 
+def test_circuitpython_writes_nothing_while_it_is_catching_up(monkeypatch):
+    """With the network's gate open, a sample takes 9 ms of its 10 on the emulated Pico."""
+    with belt("pico-circuitpython", cancel_s=1) as board:
+        settle(board)
+        slow = replace(runtimes.RUNTIMES["circuitpython"], sample_us=8700)
+        monkeypatch.setattr(board.chip, "_runtime", slow)
+        play(board, motion.generate("fall-backward", 0).recording.counts, then_s=30)
+        assert "softfall/pulse-1.bin" in board.files()
+        assert_untroubled(board)
+
+
 def test_an_rp2350_sees_its_coil_go():
     plain = load_board("pico2")
     with belt(

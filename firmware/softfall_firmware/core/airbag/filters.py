@@ -14,20 +14,14 @@ _CHANNEL_WORDS = const(4)
 
 
 @inline
-def _admit_axis(sample: ptr32, state: ptr32, axis: int, dither: int) -> None:
-    state[at.ACC_X + axis] = clamp(sample[axis], at.SIGNAL_LIMIT)
-    rate = sample[3 + axis] - ((state[at.OFFSET_X + axis] + dither) >> 12)
-    state[at.RATE_X + axis] = clamp(rate, at.SIGNAL_LIMIT)
-
-
-@inline
 def admit(sample: ptr32, state: ptr32) -> None:
     """Take the sample in. Every later bound rests on this clamp."""
     # A ramp through each block of 32 samples takes the offset's fraction of a count out too.
     dither = (state[at.REST_SAMPLES] << 7) + 64
-    _admit_axis(sample, state, 0, dither)
-    _admit_axis(sample, state, 1, dither)
-    _admit_axis(sample, state, 2, dither)
+    for axis in range(3):
+        state[at.ACC_X + axis] = clamp(sample[axis], at.SIGNAL_LIMIT)
+        rate = sample[3 + axis] - ((state[at.OFFSET_X + axis] + dither) >> 12)
+        state[at.RATE_X + axis] = clamp(rate, at.SIGNAL_LIMIT)
 
 
 @inline

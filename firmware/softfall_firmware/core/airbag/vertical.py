@@ -39,13 +39,16 @@ def _turn_and_pull(state: ptr32, vector: int, to_x: int, to_y: int, to_z: int, g
 @inline
 def up_vector(state: ptr32) -> None:
     gain = 4096 // smaller(state[at.AGE] + 1, _SMOOTHING_SAMPLES)  # a plain mean at first
-    _turn_and_pull(state, at.PULL_X, state[at.ACC_X], state[at.ACC_Y], state[at.ACC_Z], gain)
-    if state[at.AGE] < at.SETTLED:
-        gain = 4096
-    x = shift_rounded(state[at.PULL_X], 12)
-    y = shift_rounded(state[at.PULL_Y], 12)
-    z = shift_rounded(state[at.PULL_Z], 12)
-    _turn_and_pull(state, at.GRAVITY_X, x, y, z, gain)
+    x = state[at.ACC_X]
+    y = state[at.ACC_Y]
+    z = state[at.ACC_Z]
+    for vector in range(at.PULL_X, at.GRAVITY_X + 1, at.GRAVITY_X - at.PULL_X):
+        _turn_and_pull(state, vector, x, y, z, gain)
+        if state[at.AGE] < at.SETTLED:
+            gain = 4096
+        x = shift_rounded(state[vector], 12)
+        y = shift_rounded(state[vector + 1], 12)
+        z = shift_rounded(state[vector + 2], 12)
 
     x = state[at.GRAVITY_X] >> 10
     y = state[at.GRAVITY_Y] >> 10

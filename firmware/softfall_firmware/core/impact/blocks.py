@@ -140,8 +140,8 @@ def _direction(state: ptr32, features: int, x: int, y: int, z: int) -> None:
     if features == at.FEATURES + REST * settings.QUANTITIES:
         _keep(state, at.REST_UP, x, y, z)
     else:
-        state[features + TURN] = _chord(state, at.REST_UP, x, y, z)
-        state[features + NEXT_TURN] = _chord(state, at.LATER_UP, x, y, z)
+        for turn in range(TURN, NEXT_TURN + 1):  # LATER_UP follows REST_UP
+            state[features + turn] = _chord(state, at.REST_UP + 3 * (turn - TURN), x, y, z)
     _keep(state, at.LATER_UP, x, y, z)
 
 

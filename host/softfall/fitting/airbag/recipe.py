@@ -57,7 +57,7 @@ LITE = Recipe(
     ),
     hidden=(16, 8),
     weight_decay=0.03,
-    threshold=1.0,
+    threshold=1.5,
     handling_weight=4,
     sway=0.08,
     teachers=0,

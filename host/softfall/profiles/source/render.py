@@ -115,15 +115,19 @@ def _drop_folded_imports(tree: ast.Module, scope: Scope) -> None:
             tree.body.remove(node)
 
 
-@functools.cache
 def _render(scope: Scope, viper: bool) -> str:
     tree = _Stripper(scope, viper).visit(cloned(scope.tree))
     tree.body = Expander(scope).block(tree.body)
     _drop_folded_imports(tree, scope)
     for node in tree.body:
-        if isinstance(node, ast.FunctionDef) and "@micropython.viper" in ast.unparse(node):
+        if isinstance(node, ast.FunctionDef) and "micropython.viper" in map(
+            ast.unparse, node.decorator_list
+        ):
             tighten(node)
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
+
+
+_rendered = functools.cache(_render)
 
 
 def module_source(name: str, viper: bool, source: str | None = None) -> str:
@@ -131,7 +135,7 @@ def module_source(name: str, viper: bool, source: str | None = None) -> str:
     scope = _scope(name) if source is None else Scope(name, ast.parse(source), _scope)
     if scope is None:
         raise ModuleNotFoundError(f"the firmware has no module {name}")
-    return _render(scope, viper)
+    return (_rendered if source is None else _render)(scope, viper)
 
 
 def firmware_sources(viper: bool) -> dict[str, str]:
@@ -143,6 +147,6 @@ def firmware_sources(viper: bool) -> dict[str, str]:
     }
     files |= {path.name: path for path in sorted(paths.shipped("firmware").glob("*.py"))}
     return {
-        target: _render(_read(target.removesuffix(".py").replace("/", "."), path), viper)
+        target: _rendered(_read(target.removesuffix(".py").replace("/", "."), path), viper)
         for target, path in files.items()
     }
