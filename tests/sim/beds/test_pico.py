@@ -70,7 +70,7 @@ def test_each_fast_instruction_does_what_rp2040py_does():
     random, mcu = np.random.default_rng(0), RP2040()
     core, registers = mcu.core, np.asarray(mcu.core.registers)
     rom, flash, ram = (np.frombuffer(part, np.uint8) for part in (mcu.bootrom, mcu.flash, mcu.sram))
-    window = 2048
+    window, divider = 2048, np.zeros(8, np.int64)
     values = [0, 1, 2, 4, 31, 32, 2**31 - 1, 2**31, 2**32 - 1, *range(0x2000_0100, 0x2000_0140, 4)]
     values += random.integers(2**30, 3 * 2**30, 6).tolist()
     memory = random.integers(0, 256, window, np.uint8)
@@ -80,7 +80,7 @@ def test_each_fast_instruction_does_what_rp2040py_does():
         start[13], start[15], flags = 0x2000_0200, 0x1000_0100 + code % 2 * 2, code * 7 // 3 % 16
         flash[start[15] - 0x1000_0000 :][:4].view("<u2")[:] = code, 0xF800 | code * 5 & 0x7FF
         ours, our_ram = start.copy(), memory.copy()
-        cycles, our_flags = _thumb._run(ours, rom, flash, our_ram, flags, 1.0)
+        cycles, our_flags = _thumb._run(ours, rom, flash, our_ram, divider, flags, 1.0)
         if not cycles:
             assert (ours == start).all() and (our_ram == memory).all() and our_flags == flags
             continue
@@ -91,6 +91,28 @@ def test_each_fast_instruction_does_what_rp2040py_does():
         assert (registers == ours).all() and (ram[:window] == our_ram).all(), hex(code)
         compared += 1
     assert compared > 40_000
+
+
+def test_the_fast_divider_does_what_rp2040pys_does():
+    from rp2040py.rp2040 import RP2040
+
+    random, plain, shared = np.random.default_rng(0), RP2040(), RP2040()
+    divider = _thumb.share_divider(shared.sio)
+    memory = [np.frombuffer(part, np.uint8) for part in (shared.bootrom, shared.flash, shared.sram)]
+    values = [0, 1, 7, 2**31 - 1, 2**31, 2**32 - 7, 2**32 - 1, *random.integers(0, 2**32, 5)]
+    fast = 0
+    for _ in range(5000):
+        code = 0x6008 | random.integers(2) << 11 | random.integers(7) << 6  # r0 to or from [r1, #n]
+        value = random.choice(values)
+        for mcu in (plain, shared):
+            mcu.sram[:2] = int(code).to_bytes(2, "little")
+            np.asarray(mcu.core.registers)[[0, 1, 15]] = value, 0xD000_0060, 0x2000_0000
+        cycles, _ = _thumb._run(np.asarray(shared.core.registers), *memory, divider, 0, 1.0)
+        fast += cycles
+        shared.core.cycles += cycles
+        assert plain.core.execute_instruction() == (cycles or shared.core.execute_instruction())
+        assert plain.core.registers[0] == shared.core.registers[0]
+    assert fast > 3000 and plain.core.cycles == shared.core.cycles + divider[-1]
 
 
 def test_the_stopwatch_agrees_with_the_chips_timer(micropython_image):

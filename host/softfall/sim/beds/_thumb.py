@@ -1,7 +1,7 @@
 """A fast lane for the emulated Pico: the common Thumb instructions on plain memory, in numba.
 
-This runs the instructions that touch only registers, RAM, flash and ROM, at rp2040py's cost in
-cycles, and stops before any other for rp2040py to run it. A test holds the two to the same memory
+This runs the instructions that touch only registers, RAM, flash, ROM and the divider, at
+rp2040py's cost in cycles, and stops before any other for rp2040py to run it. A test holds the two to the same memory
 and the same cycle count.
 
 Flags are one number, NZCV from bit 3 down. A step gives its cycles, or 0 if it has done nothing.
@@ -15,11 +15,23 @@ from numpy.typing import NDArray
 
 Registers = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]
-Memory = tuple[Bytes, Bytes, Bytes]
-"""ROM, flash and RAM."""
+Divider = NDArray[np.int64]
+Memory = tuple[Bytes, Bytes, Bytes, Divider]
+"""ROM, flash, RAM and the hardware divider."""
 
 _FLASH, _RAM = 0x1000_0000, 0x2000_0000
 _CORE_NUMBER = 0xD000_0000
+_DIVIDER = 0xD000_0060
+# Its words. It has both operands a second time, for signed division, and ours ends with its cycles.
+_DIVIDEND, _DIVISOR, _QUOTIENT, _REMAINDER, _STATUS, _CYCLES = 0, 1, 4, 5, 6, 7
+_DIVIDER_FIELDS = {
+    _DIVIDEND: "div_dividend",
+    _DIVISOR: "div_divisor",
+    _QUOTIENT: "div_quotient",
+    _REMAINDER: "div_remainder",
+    _STATUS: "div_csr",
+}
+_READY, _DIRTY = 1, 2
 _SP, _LR, _PC = 13, 14, 15
 _N, _Z, _C, _V = 8, 4, 2, 1
 _BLX_LR = 0x47F0
@@ -83,12 +95,12 @@ def _sum(first: int, second: int, subtract: int) -> tuple[int, int]:
 
 @_compiled
 def _shift(kind: int, value: int, by: int, flags: int) -> tuple[int, int]:
-    """Left, right or arithmetically right, by 1 to 31 bits."""
+    """Left, right or arithmetically right, by up to 31 bits."""
     if kind == 0:
-        result, carry = value << by & _WORD, value >> 32 - by & 1
+        result, carry = value << by & _WORD, value >> 32 - by & 1 if by else flags >> 1 & 1
     else:
         result = (value if kind == 1 else _signed(value, 32)) >> by & _WORD
-        carry = value >> by - 1 & 1
+        carry = value >> (by - 1 & 31) & 1
     return result, _logical(result, flags & _V | carry * _C)
 
 
@@ -144,7 +156,7 @@ def _with_register(r: Registers, code: int, flags: int) -> tuple[int, int]:
         return 1, _logical(value & other, flags)
     if kind == 9:
         result, flags = _sum(0, other, 1)
-    elif 2 <= kind <= 4 and 0 < other & 0xFF < 32:
+    elif 2 <= kind <= 4 and other & 0xFF < 32:
         result, flags = _shift(kind - 2, value, other & 0xFF, flags)
     elif 2 <= kind <= 7:
         return 0, flags
@@ -187,6 +199,29 @@ def _with_any_register(r: Registers, code: int, flags: int) -> tuple[int, int]:
 
 
 @_compiled
+def _divide(r: Registers, divider: Divider, word: int, target: int, loads: bool) -> int:
+    """A load or a store at the divider. Division by zero is left to rp2040py."""
+    if loads:
+        r[target] = divider[word & 1 if word < _QUOTIENT else word] & _WORD
+        if word == _QUOTIENT:
+            divider[_STATUS] &= ~_DIRTY
+        return 1
+    dividend = divider[_DIVIDEND] if word & 1 else _int(r[target])
+    divisor = _int(r[target]) if word & 1 else divider[_DIVISOR]
+    if word >= _QUOTIENT or divisor == 0:
+        return 0
+    divider[word & 1] = r[target]
+    dividend, divisor = dividend & _WORD, divisor & _WORD
+    if word > _DIVISOR:
+        dividend, divisor = _signed(dividend, 32), _signed(divisor, 32)
+    quotient = abs(dividend) // abs(divisor) * (1 if dividend ^ divisor >= 0 else -1)
+    divider[_QUOTIENT], divider[_REMAINDER] = quotient, dividend - quotient * divisor
+    divider[_STATUS] = _READY | _DIRTY
+    divider[_CYCLES] += 8
+    return 1
+
+
+@_compiled
 def _transfer(r: Registers, memory: Memory, code: int) -> int:
     """A load or a store of one register."""
     group, target, base = code >> 12, code & 7, _int(r[code >> 3 & 7])
@@ -202,6 +237,8 @@ def _transfer(r: Registers, memory: Memory, code: int) -> int:
     else:
         size = (4, 1, 2)[group - 6]
         address = base + size * (code >> 6 & 31)
+    if _DIVIDER <= address <= _DIVIDER + 4 * _STATUS and size == 4 and not address & 3:
+        return _divide(r, memory[3], address - _DIVIDER >> 2, target, loads)
     if not loads:
         return _store(memory, address, size, _int(r[target]))
     if address == _CORE_NUMBER:  # which MicroPython asks for at every jump
@@ -223,7 +260,8 @@ def _transfer_many(r: Registers, memory: Memory, code: int) -> int:
         count += code >> index & 1
     length = 4 * (count + linked)
     first = _int(r[base]) - (length if stack and not loads else 0)
-    if first & 3 or not _in_ram(memory, first, length):
+    ends = min(_load(memory, first, 4), _load(memory, first + max(length - 4, 0), 4))
+    if ends == _ELSEWHERE or not (loads or _in_ram(memory, first, length)):
         return 0
     if linked and loads:
         back = _load(memory, first + 4 * count, 4)
@@ -293,10 +331,10 @@ def _step(r: Registers, memory: Memory, code: int, flags: int) -> tuple[int, int
 
 @_compiled
 def _run(
-    r: Registers, rom: Bytes, flash: Bytes, ram: Bytes, flags: int, limit: float
+    r: Registers, rom: Bytes, flash: Bytes, ram: Bytes, divider: Divider, flags: int, limit: float
 ) -> tuple[int, int]:
     """Run until ``limit`` cycles are used or an instruction is not ours. Gives cycles and flags."""
-    memory, used = (rom, flash, ram), 0
+    memory, used = (rom, flash, ram, divider), 0
     while used < limit:
         address = _int(r[_PC])
         code = _load(memory, address, 2)
@@ -311,7 +349,22 @@ def _run(
     return used, flags
 
 
-def execute(batch: Any) -> None:
+def share_divider(sio: Any) -> Divider:
+    """Move rp2040py's divider into an array, so that both lanes work on the same one."""
+    words = np.zeros(_CYCLES + 1, np.int64)
+
+    def field(word: int, name: str) -> property:
+        words[word] = getattr(sio, name)
+        return property(
+            lambda _: int(words[word]), lambda _, value: words.__setitem__(word, int(value))
+        )
+
+    fields = {name: field(word, name) for word, name in _DIVIDER_FIELDS.items()}
+    sio.__class__ = type("Sio", (type(sio),), fields)
+    return words
+
+
+def execute(batch: Any, divider: Divider) -> None:
     """Run ``batch.rp2040`` until ``batch.stopped`` is set, or a PIO block needs stepping too."""
     mcu, clock = batch.rp2040, batch.clock
     core, (pio0, pio1) = mcu.core, mcu.pio
@@ -327,10 +380,11 @@ def execute(batch: Any) -> None:
         if not core.interrupts_updated:
             limit = clock.nanos_to_next_alarm / _NS_PER_CYCLE
             flags = core.n << 3 | core.z << 2 | core.c << 1 | core.v
-            cycles, flags = _run(registers, rom, flash, ram, flags, limit)
+            cycles, flags = _run(registers, rom, flash, ram, divider, flags, limit)
             if cycles:
                 core.n, core.z, core.c, core.v = flags & _N, flags & _Z, flags & _C, flags & _V
-                core.cycles += cycles
+                core.cycles += cycles + divider.item(_CYCLES)
+                divider[_CYCLES] = 0
                 clock.tick(cycles * _NS_PER_CYCLE)
                 if cycles >= limit:
                     continue

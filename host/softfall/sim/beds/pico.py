@@ -71,6 +71,7 @@ class Pico(Chip):
 
         self._batch: Any = SimpleNamespace(rp2040=mcu, clock=mcu.clock, stopped=False)
         self._deadline = mcu.clock.create_alarm(self.pause)
+        self._divider = _thumb.share_divider(mcu.sio)
         self._paused = False
         self._watchdog_bit = False
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
@@ -123,7 +124,7 @@ class Pico(Chip):
         while not self._paused:
             self._batch.stopped = False
             if self.fast_lane:
-                _thumb.execute(self._batch)
+                _thumb.execute(self._batch, self._divider)
             execute_batch(self._batch, 1)
             if self._watchdog_bit:
                 self._restart(by_watchdog=True)
