@@ -67,7 +67,7 @@ class Chores:
             if belt.log is not None:
                 belt.log.step()
             self.console.poll()
-        except MemoryError as error:  # a reset would leave the wearer unprotected for seconds
+        except MemoryError as error:  # a reset in mid-fall would miss the impact
             belt.health.storage_failed(error)
 
     def _tend(self, now_ms: int, elapsed_ms: int) -> None:

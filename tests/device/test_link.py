@@ -108,6 +108,27 @@ def run():
     assert "inherited" not in linked(files)["softfall_firmware/loop.py"]
 
 
+def test_what_the_port_loads_does_not_need_the_main_bundle():
+    """Only once the port is made can a failure be shown and survived."""
+    files = linked(
+        {
+            "main.py": PROGRAM["main.py"],
+            "softfall_firmware/loop.py": """
+def run():
+    from softfall_firmware.line import line
+    from softfall_firmware.app import app
+""",
+            "softfall_firmware/both.py": "def both(): pass",
+            **{
+                f"softfall_firmware/{name}.py": "from softfall_firmware.both import both\n"
+                f"def {name}(): both()"
+                for name in ("line", "app")
+            },
+        }
+    )
+    assert "from softfall_firmware.loop import" in files["softfall_firmware/line.py"]
+
+
 def test_a_passing_bundle_is_freed_though_an_object_that_it_made_lives_on(tmp_path):
     files = {
         "main.py": PROGRAM["main.py"],

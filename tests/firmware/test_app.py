@@ -129,6 +129,23 @@ def test_an_alarm_that_fails_once_as_it_starts_is_started_again(monkeypatch):
     assert board.app.alarm and not errors and board.request("status")["faults"] == []
 
 
+def test_a_full_heap_in_a_chore_is_a_passing_fault_and_no_reset(monkeypatch):
+    board, errors = rig.board(), [MemoryError()]
+    board.run_for(1000)
+
+    def pump():
+        if errors:
+            raise errors.pop()
+        return False
+
+    monkeypatch.setattr(board.port, "pump", pump)
+    board.run_for(1000)
+    assert "MemoryError" in board.request("status")["problem"]
+    board.run_for(5000)
+    status = board.request("status")
+    assert (status["state"], status["boot"]) == ("ready", 1)
+
+
 def test_a_broken_alarm_leaves_the_airbag_working():
     board = rig.board(rig.fall()[1200:])
     board.run_for(600)

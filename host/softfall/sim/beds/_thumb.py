@@ -1,8 +1,8 @@
 """A fast lane for the emulated Pico: the common Thumb instructions on plain memory, in numba.
 
-This runs the instructions that touch only registers, RAM, flash, ROM and the divider, at
-rp2040py's cost in cycles, and stops before any other for rp2040py to run it. A test holds the two to the same memory
-and the same cycle count.
+This runs the instructions that touch only registers, RAM, flash, ROM and the divider, at rp2040py's
+cost in cycles, and stops before any other for rp2040py to run it. A test holds the two to the same
+memory and the same cycle count.
 
 Flags are one number, NZCV from bit 3 down. A step gives its cycles, or 0 if it has done nothing.
 """
