@@ -15,7 +15,7 @@ _WEARABLE = {"format": 1, "device": "01020304", "key": "00" * 16, "cancel_ms": 3
 _WEARABLE |= {"down_ms": 120000, "heartbeat_ms": 60000, "retry_ms": 3000}
 _WIFI = {"ssid": "home", "password": "", "station": "127.0.0.1", "port": 1}
 
-_GUEST = """
+_RADIO = """
 import binascii, gc, io, json, sys, time
 
 class Socket(io.IOBase):
@@ -41,13 +41,19 @@ class Radio:
         def ifconfig(self): return ("127.0.0.1",) * 4
 sys.modules["network"] = sys.modules["socket"] = Radio
 
-from softfall_firmware.loop import MicroPythonPort, Supervisor
-import softfall_firmware.app
+"""
+
+_HEAP = """
+import softfall_firmware.app, softfall_firmware.alarm_call
 gc.collect()
 heap = gc.mem_alloc()
-import softfall_firmware.air_service, softfall_firmware.ports_wifi
+import softfall_firmware.air_service, softfall_firmware.ports_wifi, softfall_firmware.alarm_sieve
 gc.collect()
-heap = gc.mem_alloc() - heap
+print("RESULT", gc.mem_alloc() - heap, "END")
+"""
+
+_TURNS = """
+from softfall_firmware.loop import MicroPythonPort, Supervisor
 
 supervisor = Supervisor(MicroPythonPort())
 supervisor.run(16)
@@ -87,24 +93,28 @@ assert b"0000" in door.sent
 turns("samples, first use", request("samples", whole=True), 2)
 turns("samples, as watch asks", request("samples", since=belt.count() - 24))
 turns("samples, catching up", request("samples", since=0))
-print("RESULT", json.dumps([sorted(worst.items(), key=lambda row: row[1]), heap]), "END")
+print("RESULT", json.dumps(sorted(worst.items(), key=lambda row: row[1])), "END")
 """
 
 
-def main() -> None:
-    files = installation_files("pico-w", form="named", wearable=_WEARABLE, wifi=_WIFI)
+def result(program: str, form: str) -> tuple[str, object]:
+    files = installation_files("pico-w", form=form, wearable=_WEARABLE, wifi=_WIFI)
     manifest = records.unseal_json(files[records.MANIFEST])
     del manifest["files"]["main.py"]
-    files |= {"main.py": _GUEST.encode(), records.MANIFEST: records.seal_json(manifest)}
+    files |= {"main.py": (_RADIO + program).encode(), records.MANIFEST: records.seal_json(manifest)}
     with SimulatedBoard("pico", files) as board:
         board.run_until(lambda: re.search(b"END|Error.*\n", board.chip.console.from_chip), 60)
         said = board.chip.console.take().decode()
         if "RESULT" not in said:
             raise SystemExit(said)
-        rows, heap = json.loads(said.partition("RESULT")[2].partition("END")[0])
-        header = ["What arrives", "Worst turn, µs", "Bytes allocated"]
-        title = f"{board.chip.description}; the code takes {heap:,} bytes of heap"
-        markdown(title, header, [[name, *figures] for name, figures in rows])
+        return board.chip.description, json.loads(said.partition("RESULT")[2].partition("END")[0])
+
+
+def main() -> None:
+    (bed, heap), (_, rows) = result(_HEAP, "native"), result(_TURNS, "named")
+    header = ["What arrives", "Worst turn, µs", "Bytes allocated"]
+    title = f"{bed}; the code takes {heap:,} bytes of heap"
+    markdown(title, header, [[name, *figures] for name, figures in rows])
 
 
 if __name__ == "__main__":

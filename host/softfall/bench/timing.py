@@ -27,13 +27,14 @@ _PROBE_SAMPLES = 8
 _GRACE_S = 2.0
 _SLEEP_POLL_S = 0.0001
 _SLEEP_POLLS = 500
+_HEAP_READINGS = 3
 
 # The firmware is as flashed. An edge on a spare pin has the runtime report its heap.
 _BOOT = f"""
 def _install():
     import gc, machine
     def report(pin):
-        if not pin():
+        if machine.mem32[{{address}}]:
             gc.collect()
         machine.mem32[{{address}}] = gc.mem_alloc()
     machine.Pin({_PROBE_PIN}, machine.Pin.IN).irq(report)
@@ -112,15 +113,19 @@ def time_firmware(
         pico = board.chip
         assert isinstance(pico, Pico)
         readings: list[int] = []
-        pico.attach_probe(lambda _: 0, lambda _, value: readings.append(value))
+        # Only the first reading collects.
+        pico.attach_probe(lambda _: int(not readings), lambda _, value: readings.append(value))
 
         def run_to(sample: int) -> None:
             timeout_s = (sample - board.samples_read) / units.RATE_HZ + _GRACE_S
             if not board.run_until(lambda: board.samples_read >= sample, timeout_s):
                 raise CheckFailed(f"the firmware stopped reading at sample {board.samples_read}")
 
-        def read_heap(level: bool) -> int:
-            # As a sleep begins: a running bytecode kernel borrows its frame from the heap.
+        def read_heap() -> int:
+            """A running function borrows its frame from the heap, and a sleep may be short."""
+            return min(read_as_a_sleep_begins() for _ in range(_HEAP_READINGS))
+
+        def read_as_a_sleep_begins() -> int:
             was_asleep = True
             for _ in range(_SLEEP_POLLS):
                 awake_s = pico.busy_s
@@ -130,7 +135,7 @@ def time_firmware(
                     break
                 was_asleep = asleep
             count = len(readings)
-            pico.drive(_PROBE_PIN, level)
+            pico.drive(_PROBE_PIN, count % 2 == 1)
             if not board.run_until(lambda: len(readings) > count, _GRACE_S):
                 raise CheckFailed("the emulated Pico does not report its heap")
             return readings[-1]
@@ -138,14 +143,14 @@ def time_firmware(
         pico.drive(_PROBE_PIN, True)
         await_first_sample(board)
         run_to(_WARM_SAMPLES)
-        heap_bytes = read_heap(False)
+        heap_bytes = read_heap()
         run_to(board.samples_read + _PROBE_SAMPLES)
         board.sensor.longest_wait_s = 0.0
         busy_s, since_s = pico.busy_s, pico.now_s
         run_to(max(fire_sample - 2 * _PROBE_SAMPLES, board.samples_read + 1))
         busy_pct = 100 * (pico.busy_s - busy_s) / (pico.now_s - since_s)
         longest_wait_us = board.sensor.longest_wait_s * 1e6
-        allocated_bytes = abs(read_heap(True) - heap_bytes)  # less means that it was collected
+        allocated_bytes = abs(read_heap() - heap_bytes)  # less means that it was collected
         run_to(len(fall))
         unread = board.samples_read - board.mpu.delivered
         status = board.device().status()
