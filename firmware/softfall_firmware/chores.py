@@ -82,7 +82,7 @@ class Chores:
         if no_coil or health.faults & faults.COIL:
             health.set(faults.COIL, no_coil)
         if belt.intake.times is not None:
-            belt.fitness.look(belt.on_bench)
+            belt.fitness.look(belt.on_bench, belt.box is not None and belt.box.busy)
         self._battery_in_ms -= elapsed_ms
         if self._battery_in_ms <= 0:
             self._read_battery()

@@ -131,12 +131,15 @@ class Fitness:
         self._show(SCALE, faults & SCALE, "gravity reads %d%% of 1 g" % percent)
         self._show(WEARING, faults & WEARING, "")
 
-    def look(self, on_bench: bool) -> None:
-        """Once a turn, while samples come. The bench turns a belt every way, and wants no gaps."""
+    def look(self, on_bench: bool, recording: bool) -> None:
+        """Once a turn, while samples come. The bench turns a belt every way, and wants no gaps.
+
+        Nor does an event that it is ``recording``, though its wearer may lie still.
+        """
         intake = self._intake
         if on_bench:
             self._state[_ASKEW] = 0
-        elif self._rest_needed and intake.memory[RESTED] >= self._rest_needed:
+        elif self._rest_needed and not recording and intake.memory[RESTED] >= self._rest_needed:
             # Each try leaves the wearer unprotected for a moment, so tries get rarer.
             self._rest_needed = min(2 * self._rest_needed, _LONGEST_REST)
             intake.sensor.test_due = True

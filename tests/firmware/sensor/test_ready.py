@@ -8,6 +8,7 @@ import pytest
 from softfall.device.calibration import make_table
 from softfall.profiles.engine import Engine, fire_indices
 from softfall.sim.motion.wearer import Wearer
+from softfall_firmware.storage import black_box
 from support import faulty_board as rig
 
 GYRO_Y = 4
@@ -183,6 +184,16 @@ def test_the_self_test_waits_for_the_next_rest(percent, found):
     board.run_for(6000)
     status = board.request("status")
     assert (status["faults"], status["self_tested"]) == (found, True)
+
+
+def test_lying_after_a_fall_is_no_rest_for_the_self_test_until_the_event_is_stored():
+    board, expected = falling()
+    run_to(board, expected - 200)
+    board.reboot()
+    board.run_for(12_000)
+    (event,) = rig.events(board.port)
+    assert len(event.raw) == event.fire_index + black_box.AFTER + 1
+    assert board.request("status")["self_tested"]
 
 
 def test_half_sensitivity_is_found_in_motion_too():
