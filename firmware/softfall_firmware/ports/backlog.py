@@ -1,7 +1,8 @@
-"""CircuitPython's storage: changes wait in RAM, and reach flash when a fall is least likely.
+"""Storage on slow flash: changes wait in RAM, and reach it when a fall is least likely.
 
-Its FAT erases 4 kB, for some 45 ms, at every turn between folder, table and data, so a small save
-made in one go stops the belt for a third of a second. Here it is cut into steps of an erase or two.
+CircuitPython's FAT erases 4 kB, for some 45 ms, at every turn between folder, table and data, so a
+small save made in one go stops the belt for a third of a second. An nRF's LittleFS needs two erases
+at most, but each takes 85 ms. Here a save is cut into steps that are too short for a stall.
 Whoever reads sees every change at once.
 """
 
@@ -39,7 +40,8 @@ _AXES = const(3)
 class Backlog:
     """Until the first ``settle``, and after a failure, it writes through, so errors show."""
 
-    def __init__(self) -> None:
+    def __init__(self, fat: bool = True) -> None:
+        self._fat = fat
         self._files = Files()
         self._held: dict[str, Change] = {}
         self._through = True
@@ -184,6 +186,9 @@ class Backlog:
                 files.close()
             else:
                 files.remove(_SCRATCH)
+                if not self._fat:  # making a file may rewrite its folder
+                    files.append(_SCRATCH, b"")
+                    yield False
                 for offset in range(0, _length(change) or 1, _STEP_BYTES):
                     files.append(_SCRATCH, self.read(path, offset, _STEP_BYTES) or b"")
                     yield False
@@ -193,7 +198,7 @@ class Backlog:
                 yield False
                 files.close()
                 yield False
-                if replaces and held.get(path) is change:
+                if self._fat and replaces and held.get(path) is change:
                     files.remove(path)
                     yield True
                 if held.get(path) is change:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from softfall_firmware.ports import Storage
+    from softfall_firmware.ports.backlog import Backlog
     from softfall_firmware.ports.uart import Radio
 
 _BUS_TIMEOUT_US = const(5000)
@@ -88,7 +89,7 @@ def _switch(pin: int | None) -> Callable[[], bool]:
 class MicroPythonPort:
     """Making one drives the trigger low, before the rest of the firmware is even imported."""
 
-    backlog = None
+    backlog: Backlog | None = None
     _coil_pad: tuple[int, ...] = ()
 
     def __init__(self) -> None:
@@ -96,6 +97,10 @@ class MicroPythonPort:
         config = read_config(self.storage)
         self._config = {key: config[key] for key in _NEEDED_LATER if key in config}
         self.trigger = _output(config.get("trigger_pin"))
+        if sys.platform.startswith("nrf"):
+            from softfall_firmware.ports.backlog import Backlog
+
+            self.storage = self.backlog = Backlog(False)
         self.led = _output(config.get("led_pin"), config.get("led_active_low", False))
         self.buzzer = _output(config.get("buzzer_pin"))
         self.armed = _switch(config.get("arm_pin"))
@@ -208,6 +213,8 @@ class MicroPythonPort:
         return self._kept[4]
 
     def reset(self) -> None:
+        if self.backlog:
+            self.backlog.sync()
         machine.reset()
 
     def release(self) -> None:

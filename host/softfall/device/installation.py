@@ -74,6 +74,8 @@ def adafruit_driver() -> dict[str, bytes]:
 def _unused(board: Board, *detectors: Profile | None) -> frozenset[str]:
     """The modules that a board goes without: other chips', and if cramped other detectors'."""
     unused = [f"ports.stdio_{each}" for each in _CONSOLES if not board.chip.startswith(each)]
+    if board.runtime == "micropython" and not board.chip.startswith("nrf"):
+        unused.append("ports.backlog")
     kernels: set[str] = set()
     if CHIPS[board.chip].cramped:
         unused += ["ports.wifi", "air.service"]

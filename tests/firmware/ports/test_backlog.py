@@ -1,4 +1,4 @@
-"""CircuitPython's write-behind, on a real folder."""
+"""The write-behind for slow flash, on a real folder."""
 
 import errno
 import random
@@ -21,9 +21,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "softfall"
 
 
-@pytest.fixture
-def backlog(folder):
-    made = Backlog()
+@pytest.fixture(params=["FAT", "LittleFS"])
+def backlog(folder, request):
+    made = Backlog(request.param == "FAT")
     made.settle(STILL, 80, False)
     return made
 

@@ -186,6 +186,16 @@ def test_circuitpython_writes_nothing_while_it_is_catching_up(monkeypatch):
         assert_untroubled(board)
 
 
+def test_an_nrf_stores_without_a_stall_even_when_each_commit_rewrites_the_folder(monkeypatch):
+    """Half a block a commit: what happens at one commit in fifty then happens at every other."""
+    monkeypatch.setattr("softfall.sim.beds._flash.LittleFs._COMMIT_BYTES", 1400)
+    with belt("xiao-nrf52840", live=False) as board:
+        settle(board)
+        play(board, motion.generate("fall-backward", 0).recording.counts, then_s=25)
+        assert "softfall/event-1.bin" in board.files()
+        assert_untroubled(board)
+
+
 def test_an_rp2350_sees_its_coil_go():
     plain = load_board("pico2")
     with belt(
