@@ -15,7 +15,7 @@ demo: $(READY) ## A synthetic fall through the whole firmware, on real MicroPyth
 	$(BIN)/softfall demo
 
 test: $(READY) ## The tests; those that lack recordings, images or programs skip and say so
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: $(READY) ## ruff on all code; mypy and the order of the layers on the source
 	$(BIN)/ruff check .
